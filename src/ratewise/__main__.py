@@ -1,0 +1,3 @@
+from ratewise.cli.main import run
+
+run()

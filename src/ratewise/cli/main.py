@@ -1,0 +1,34 @@
+"""The `ratewise` command. Commands import what they need when they run, so that `--help` is quick."""
+
+import sys
+
+import typer
+
+from ratewise import __version__
+from ratewise.errors import InputError
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"ratewise {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: bool = typer.Option(False, "--version", callback=_print_version, help="Show the version."),
+) -> None:
+    """Tells an insurer what price to charge next."""
+
+
+def run() -> None:
+    """Run a command. Bad input ends with its message and exit status 2."""
+    try:
+        app(prog_name="ratewise")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""Checked records of sales and claims, and the history that models read."""

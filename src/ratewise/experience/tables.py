@@ -1,0 +1,137 @@
+"""The columns of a history, and the grouping that puts records in one canonical order.
+
+Every column is a float array. A segment is its position in `History.segments`: 0 on a book without
+segments, and −1 for a claim or total that names none on a book with them. An unknown value is NaN.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ratewise.arrays import Floats, Ints
+
+MOST_SEGMENTS = 200
+
+
+class Sales(NamedTuple):
+    """One row per period, segment and price, sorted in that order."""
+
+    period: Floats
+    segment: Floats
+    price: Floats
+    """Money, or the ratio to base premium."""
+    sold: Floats
+    quotes: Floats
+    exposure: Floats
+    """Policies sold, or the sum of their base premiums."""
+    start: Floats
+    """Mean share of the period that had passed when cover began."""
+    demand: Floats
+    """What demand models read in place of `sold`: the same, unless adjusted for control columns."""
+    weight: Floats
+    """The share of this row's information on price that is left once control columns are allowed for."""
+    share: Floats
+    """This price's share of its period's customers: by quotes, or else equal among the period's prices."""
+
+
+class Cohorts(NamedTuple):
+    """One row per period of sale and segment, sorted in that order: what a claim belongs to."""
+
+    key: Floats
+    period: Floats
+    segment: Floats
+    price: Floats
+    """Mean over exposure, or over customers where nothing sold."""
+    sold: Floats
+    quotes: Floats
+    exposure: Floats
+    start: Floats
+
+    def find(self, period: Floats, segment: Floats) -> Ints:
+        """The row of each given period and segment, all of which must exist."""
+        return np.searchsorted(self.key, period * MOST_SEGMENTS + segment)
+
+
+class Totals(NamedTuple):
+    """Final totals in order of arrival. That order must not affect any result."""
+
+    period: Floats
+    segment: Floats
+    amount: Floats
+
+
+class Claims(NamedTuple):
+    """One row per claim at its latest valuation, or one per valuation. The order must not matter."""
+
+    number: Floats
+    """Shared by the valuations of one claim."""
+    period: Floats
+    segment: Floats
+    occurred: Floats
+    reported: Floats
+    valued: Floats
+    amount: Floats
+
+
+def group_sales(rows: Floats) -> tuple[Floats, Floats]:
+    """Add up sales rows (the columns of `Sales`, with `share` ignored) into `Sales` and `Cohorts` columns."""
+    if rows.shape[1] == 0:
+        return rows, np.empty((len(Cohorts._fields), 0))
+    if rows.shape[1] == 1:
+        period, segment, price, sold, quotes, exposure, start = rows[:7, 0].tolist()
+        cohort = [period * MOST_SEGMENTS + segment, period, segment, price, sold, quotes, exposure, start]
+        return np.append(rows[:-1], 1.0)[:, None], np.array(cohort)[:, None]
+    given = Sales(*rows)
+    raw = Sales(*rows[:, np.lexsort((np.isnan(given.quotes), given.price, given.segment, given.period))])
+    key = raw.period * MOST_SEGMENTS + raw.segment
+    first, cell = _runs(key, raw.price, np.isnan(raw.quotes))
+    size = np.where(np.isnan(raw.quotes), raw.sold, raw.quotes)
+    sold, quotes, exposure, demand = (
+        np.add.reduceat(column, first) for column in (raw.sold, raw.quotes, raw.exposure, raw.demand)
+    )
+    start, weight = _mean(raw.start, raw.exposure, cell), _mean(raw.weight, size, cell)
+    key, period, segment, price = key[first], raw.period[first], raw.segment[first], raw.price[first]
+
+    first, cohort_of = _runs(key)
+    quoted = np.add.reduceat(quotes, first)
+    customers = np.where(quoted[cohort_of] > 0, quotes, 1.0)
+    share = customers / np.add.reduceat(customers, first)[cohort_of]
+    written = np.add.reduceat(exposure, first)
+    mix = np.where(written[cohort_of] > 0, exposure, share)
+    sales = Sales(period, segment, price, sold, quotes, exposure, start, demand, weight, share)
+    cohorts = Cohorts(
+        key[first],
+        period[first],
+        segment[first],
+        _mean(price, mix, cohort_of),
+        np.add.reduceat(sold, first),
+        quoted,
+        written,
+        _mean(start, mix, cohort_of),
+    )
+    return np.array(sales), np.array(cohorts)
+
+
+def latest_valuations(valuations: Claims) -> Claims:
+    """One row per claim: its latest amount, and the earliest dates that any valuation gives."""
+    if np.all(np.diff(valuations.number) > 0):
+        return valuations
+    rows = Claims(*np.array(valuations)[:, np.lexsort((valuations.valued, valuations.number))])
+    first, _ = _runs(rows.number)
+    last = np.append(first[1:], len(rows.number)) - 1
+    return Claims(*np.array(rows)[:, last])._replace(
+        occurred=np.fmin.reduceat(rows.occurred, first), reported=np.fmin.reduceat(rows.reported, first)
+    )
+
+
+def _runs(*columns: np.ndarray) -> tuple[Ints, Ints]:
+    """Where each run of equal rows begins, and the run of each row."""
+    begins = np.ones(len(columns[0]), dtype=bool)
+    begins[1:] = np.any([column[1:] != column[:-1] for column in columns], axis=0)
+    return np.flatnonzero(begins), np.cumsum(begins) - 1
+
+
+def _mean(values: Floats, weights: Floats, group: Ints) -> Floats:
+    """Weighted means by group; plain means where a group has no weight."""
+    weights = np.where(np.bincount(group, weights)[group] > 0, weights, 1.0)
+    return np.bincount(group, values * weights / np.bincount(group, weights)[group]).astype(float)

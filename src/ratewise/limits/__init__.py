@@ -1,0 +1,1 @@
+"""Guardrails and ruin: which prices a policy may choose from."""

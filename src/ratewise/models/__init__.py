@@ -1,0 +1,1 @@
+"""Statistical models of demand and claims. Nothing here does I/O."""

@@ -1,0 +1,98 @@
+"""What a policy believes about the next period, at every price in the range."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from ratewise.arrays import Floats
+from ratewise.models.product import Product
+
+DRAWS = 400
+TIE = 1e-9
+"""Scores within this share of the best, in size, are tied, and the lowest price among them wins."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Curves:
+    """Expected results of one period's business, along the last axis at `Product.prices`.
+
+    What cannot be estimated is None. Given `sales` and `cost`, `claims` is `sales × cost × base premium`
+    unless a policy models total claims directly.
+    """
+
+    sales: Floats | None = None
+    """Policies sold."""
+    cost: Floats | None = None
+    """Ultimate claims per policy, in the unit of price."""
+    claims: Floats | None = None
+    """Ultimate claims on those sales, in money."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Outlook(Curves):
+    """Expected curves, and a way to draw plausible ones. A policy may subclass it to carry more."""
+
+    product: Product
+    base_premium: float = 1.0
+    sample: Callable[[], Curves] | None = None
+    """Gives `DRAWS` plausible curves, shape (DRAWS, prices), the same at each call. It is called only when
+    an interval or a limit needs it, perhaps after later records, so it must read nothing that changes."""
+
+    @property
+    def prices(self) -> Floats:
+        return self.product.prices
+
+    @cached_property
+    def draws(self) -> Curves:
+        return self.sample() if self.sample else Curves()
+
+    @cached_property
+    def profit(self) -> Floats | None:
+        return self.profit_of(self)
+
+    def profit_of(self, curves: Curves) -> Floats | None:
+        """Ultimate profit of one period's business, in money, after expenses and commission."""
+        if curves.sales is None or curves.claims is None:
+            return None
+        return curves.sales * self.product.income(self.prices, self.base_premium) - curves.claims
+
+    def at(self, curve: Floats, price: float) -> float:
+        """A curve's value between grid prices."""
+        return float(np.interp(price, self.prices, curve))
+
+    @cached_property
+    def best_price(self) -> float | None:
+        """Where expected profit peaks within the price range, before any other limit."""
+        return None if self.profit is None else peak(self.prices, self.profit)
+
+
+def best_index(scores: Floats) -> int:
+    """The first of the highest scores, counting rounding error as a tie."""
+    top = scores.max()
+    return int(np.argmax(scores >= top - TIE * abs(top)))
+
+
+def peak(prices: Floats, scores: Floats) -> float:
+    """The price of the highest score, placed between grid prices by a parabola in log price."""
+    best = best_index(scores)
+    if 0 < best < len(prices) - 1:
+        left, middle, right = scores[best - 1 : best + 2].tolist()
+        bend = left - 2 * middle + right
+        if bend < -100 * TIE * abs(middle):
+            return float(prices[best] * (prices[best + 1] / prices[best]) ** (0.5 * (left - right) / bend))
+    return float(prices[best])
+
+
+@cache
+def normals(columns: int, stream: int = 0) -> Floats:
+    """Fixed standard normal draws, shape (DRAWS, columns), each column holding evenly spaced quantiles.
+
+    Different streams are independent. They do not depend on the user's seed, so nor does an interval.
+    """
+    quantiles = np.tile(ndtri((np.arange(DRAWS) + 0.5) / DRAWS), (columns, 1))
+    draws: Floats = np.random.default_rng(stream).permuted(quantiles, axis=1).T
+    draws.flags.writeable = False
+    return draws

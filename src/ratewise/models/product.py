@@ -1,0 +1,37 @@
+"""The facts about a product that models and policies need."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ratewise.arrays import Floats
+from ratewise.models.triangle import Triangle
+
+GRID_SIZE = 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class Product:
+    """Prices and `expected_cost` are ratios where there are base premiums. `expense` is always money."""
+
+    min_price: float
+    max_price: float
+    term: int = 1
+    expected_cost: float | None = None
+    triangle: Triangle | None = None
+    expense: float = 0.0
+    """Per policy sold."""
+    commission: float = 0.0
+    """As a share of premium."""
+
+    @cached_property
+    def prices(self) -> Floats:
+        """The prices at which curves are evaluated: evenly spaced in their logarithm, ends included."""
+        prices = np.geomspace(self.min_price, self.max_price, GRID_SIZE)
+        prices.flags.writeable = False
+        return prices
+
+    def income(self, prices: Floats, base_premium: float = 1.0) -> Floats:
+        """Money left from one policy's premium after commission and expenses, before claims."""
+        return prices * (base_premium * (1 - self.commission)) - self.expense

@@ -1,0 +1,1 @@
+"""Pricing policies: each turns a history into an outlook, and chooses among the allowed prices."""

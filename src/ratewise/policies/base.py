@@ -1,0 +1,56 @@
+"""What a policy is given and what it returns."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from ratewise.experience.history import History
+from ratewise.models.development import Development, develop
+from ratewise.models.outlook import Outlook
+from ratewise.models.product import Product
+from ratewise.policies.allowed import Allowed
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Situation:
+    """The product and its history at the moment of pricing."""
+
+    product: Product
+    history: History
+    seed: int = 0
+    cache: dict[str, Any] = field(default_factory=dict)
+    """Lasts from one recommendation to the next. It may save time, and must never change a result."""
+
+    @cached_property
+    def development(self) -> Development:
+        """How mature each cohort's claims are, and their developed totals."""
+        return develop(self.history, self.product)
+
+
+class Choice(NamedTuple):
+    price: float
+    reason: str
+    """One plain sentence."""
+
+
+class Policy:
+    """A way to set prices. It keeps no state: the same situation always gets the same price."""
+
+    def estimate(self, situation: Situation) -> Outlook:
+        """Demand and claims at every price, for a history without segments."""
+        return Outlook(product=situation.product)
+
+    def choose(self, situation: Situation, outlook: Outlook, allowed: Allowed) -> Choice | float:
+        """The next price, from those allowed. Any other is moved to the nearest that is."""
+        raise NotImplementedError(f"{type(self).__name__} must define choose(situation, outlook, allowed).")
+
+
+def opening_price(situation: Situation) -> float:
+    """A first price: the expected cost at a 70% loss ratio, or else the middle of the range."""
+    product = situation.product
+    low, high = product.min_price, product.max_price
+    if product.expected_cost is None:
+        return float((low * high) ** 0.5)
+    loaded = product.expected_cost / 0.7 + (0 if situation.history.ratios else product.expense)
+    margin = (high / low) ** 0.15
+    return float(min(max(loaded / (1 - product.commission), low * margin), high / margin))

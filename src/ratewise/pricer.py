@@ -1,0 +1,126 @@
+"""`Pricer`: record what happened, and ask for a price."""
+
+from abc import ABC, abstractmethod
+
+from ratewise.advice.engine import Engine
+from ratewise.advice.recommendation import Recommendation
+from ratewise.experience.records import Claim, Record, Sale, Total
+from ratewise.limits.settings import Limits
+from ratewise.models.triangle import Triangle
+from ratewise.policies.base import Policy
+from ratewise.settings import Settings
+
+
+class Recorder(ABC):
+    """The `record_` methods that `Pricer` and `Book` share. A bad record raises `InputError`."""
+
+    @abstractmethod
+    def _add(self, record: Record, *, replace: bool) -> None:
+        """Check and keep a record, or raise and change nothing."""
+
+    def record_sales(
+        self,
+        *,
+        period: int,
+        price: float,
+        sold: float,
+        quotes: float | None = None,
+        segment: str | None = None,
+        base_premium: float | None = None,
+        sale_id: str | None = None,
+        replace: bool = False,
+    ) -> None:
+        """Add policies sold at one price. Calls add up, and a period may have several prices.
+
+        `price` is the money charged for one policy, also when its `base_premium` is given. With a
+        `sale_id`, an identical repeat changes nothing and a different one needs `replace`.
+        """
+        sale = Sale(
+            period=period,
+            price=price,
+            sold=sold,
+            quotes=quotes,
+            segment=segment,
+            base_premium=base_premium,
+            sale_id=sale_id,
+        )
+        self._add(sale, replace=replace)
+
+    def record_claim(
+        self,
+        *,
+        period: int,
+        amount: float,
+        occurred: int | None = None,
+        reported: int | None = None,
+        valued: int | None = None,
+        segment: str | None = None,
+        claim_id: str | None = None,
+        replace: bool = False,
+    ) -> None:
+        """Add one claim on a policy that was **sold** in `period`.
+
+        The same `claim_id` with a later `valued`, which defaults to `reported`, revises the claim:
+        `amount` is then its whole new value, net of recoveries, and not the change.
+        """
+        claim = Claim(
+            period=period,
+            amount=amount,
+            occurred=occurred,
+            reported=reported,
+            valued=valued,
+            segment=segment,
+            claim_id=claim_id,
+        )
+        self._add(claim, replace=replace)
+
+    def record_total_claims(
+        self, *, period: int, amount: float, segment: str | None = None, replace: bool = False
+    ) -> None:
+        """Give the final claims on the policies sold in `period`, superseding its individual claims."""
+        self._add(Total(period=period, amount=amount, segment=segment), replace=replace)
+
+
+class Pricer(Recorder):
+    """Learns demand and claims from its records, and recommends the next price.
+
+    Args:
+        min_price, max_price: The range of prices; ratios, where sales have a base premium.
+        term: The number of periods that a policy covers.
+        expected_cost: The opening guess at ultimate claims per policy, in the unit of price.
+        policy: "adaptive", "glm", "gp", or a policy object.
+        limits: Guardrails, expenses and capital.
+        triangle: A claims triangle whose development pattern replaces the one learned from report dates.
+        seed: Fixes every random choice.
+    """
+
+    def __init__(
+        self,
+        *,
+        min_price: float,
+        max_price: float,
+        term: int = 1,
+        expected_cost: float | None = None,
+        policy: str | Policy = "adaptive",
+        limits: Limits | None = None,
+        triangle: Triangle | None = None,
+        seed: int = 0,
+    ) -> None:
+        settings = Settings.of(
+            min_price=min_price,
+            max_price=max_price,
+            term=term,
+            expected_cost=expected_cost,
+            policy=policy,
+            limits=limits,
+            triangle=triangle,
+            seed=seed,
+        )
+        self._engine = Engine(settings)
+
+    def recommend(self, *, as_of: int | None = None, segment: str | None = None) -> Recommendation:
+        """The price for the period after the latest record, or after `as_of` on what was known by then."""
+        return self._engine.recommend(as_of=as_of, segment=segment)
+
+    def _add(self, record: Record, *, replace: bool) -> None:
+        self._engine.experience.add(record, replace=replace)

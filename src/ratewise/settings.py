@@ -1,0 +1,99 @@
+"""A pricer's settings: checked once, and convertible to and from plain data."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from ratewise.errors import InputError, naming_the_key
+from ratewise.experience.checks import number, whole
+from ratewise.limits.settings import Limits
+from ratewise.models.product import Product
+from ratewise.models.triangle import Triangle
+from ratewise.policies.base import Policy
+from ratewise.policies.registry import describe_policy, make_policy
+
+LONGEST_TERM = 5_000
+WIDEST_RANGE = 1e6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Build with `Settings.of`, which checks them. `Pricer` documents each one."""
+
+    min_price: float
+    max_price: float
+    term: int = 1
+    expected_cost: float | None = None
+    policy: Policy
+    limits: Limits = field(default_factory=Limits)
+    triangle: Triangle | None = None
+    seed: int = 0
+
+    @classmethod
+    def of(cls, **given: Any) -> "Settings":
+        """From Python objects or from plain data, as `to_dict` or TOML gives. None means unset."""
+        given = {key: value for key, value in given.items() if value is not None}
+        _refuse_unknown(cls, given, "")
+        for key in ("min_price", "max_price"):
+            if key not in given:
+                raise InputError(f"{key} is required.")
+        low, high = (number(key, given[key], above=0) for key in ("min_price", "max_price"))
+        if not low * (1 + 1e-6) < high <= low * WIDEST_RANGE:
+            raise InputError(
+                f"max_price ({high:g}) must be above min_price ({low:g}), "
+                f"and at most {WIDEST_RANGE:,.0f} times it."
+            )
+        cost = given.get("expected_cost")
+        limits = _nested(Limits, given.get("limits"), "limits") or Limits()
+        limits.check_range(low, high)
+        return cls(
+            min_price=low,
+            max_price=high,
+            term=whole("term", given.get("term", 1), most=LONGEST_TERM),
+            expected_cost=None if cost is None else number("expected_cost", cost, least=0),
+            policy=make_policy(given.get("policy", "adaptive")),
+            limits=limits,
+            triangle=_nested(Triangle, given.get("triangle"), "triangle"),
+            seed=whole("seed", given.get("seed", 0), least=0, most=10**15),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Data that JSON can hold. A policy that holds users' code appears as `{"custom": class name}`."""
+        return {
+            **{item.name: getattr(self, item.name) for item in fields(self)},
+            "policy": describe_policy(self.policy),
+            "limits": asdict(self.limits),
+            "triangle": asdict(self.triangle) if self.triangle else None,
+        }
+
+    @cached_property
+    def product(self) -> Product:
+        return Product(
+            min_price=self.min_price,
+            max_price=self.max_price,
+            term=self.term,
+            expected_cost=self.expected_cost,
+            triangle=self.triangle,
+            expense=self.limits.expense,
+            commission=self.limits.commission,
+        )
+
+
+def _nested(kind: type, value: object, key: str) -> Any:
+    if value is None or isinstance(value, kind):
+        return value
+    if not isinstance(value, Mapping):
+        raise InputError(f"{key} must be a ratewise.{kind.__name__}, not {repr(value)[:60]}.")
+    _refuse_unknown(kind, value, f"{key}.")
+    with naming_the_key(f"{key}."):
+        return TypeAdapter(kind).validate_python(value)
+
+
+def _refuse_unknown(kind: type, given: Mapping[str, object], prefix: str) -> None:
+    known = [item.name for item in fields(kind)]
+    for key in given:
+        if key not in known:
+            raise InputError(f"{prefix}{key} is not a setting. Choose from: {', '.join(known)}.")
