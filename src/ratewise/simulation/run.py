@@ -1,0 +1,98 @@
+"""One policy on one market, through the same engine as `Pricer`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from ratewise.advice.assessment import Assessment
+from ratewise.advice.engine import Engine
+from ratewise.arrays import Floats
+from ratewise.limits.settings import Limits
+from ratewise.policies.base import Policy
+from ratewise.settings import Settings
+from ratewise.simulation.world import Family, World
+
+Probe = Callable[[World, Assessment], Sequence[float]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """All that a run depends on."""
+
+    market: Family
+    policy: Policy
+    seed: int
+    limits: Limits = field(default_factory=Limits)
+    probe: Probe | None = None
+    """Takes readings each period, once the price is set and before it is charged."""
+
+
+class Run(NamedTuple):
+    """One value per period. Profits and claims are ultimate, on that period's sales, in money."""
+
+    period: Floats
+    price: Floats
+    best_price: Floats
+    sold: Floats
+    claims: Floats
+    profit: Floats
+    """With the luck of this run."""
+    expected_profit: Floats
+    best_profit: Floats
+    """Expected, at the best price in the range."""
+    readings: Floats
+    """The probe's, shape (readings, periods)."""
+
+    @property
+    def regret(self) -> Floats:
+        return np.maximum(self.best_profit - self.expected_profit, 0.0)
+
+    def table(self) -> Floats:
+        """All as one array, which `of` reads back."""
+        return np.vstack(self)
+
+    @classmethod
+    def of(cls, table: Floats) -> "Run":
+        columns = len(cls._fields) - 1
+        return cls._make([*table[:columns], table[columns:]])
+
+
+def play(job: Job) -> Run:
+    """Run a job. Its numbers are the same in any process, since linear algebra is held to one thread."""
+    with _threads().limit(limits=1):
+        world = job.market.start(job.seed)
+        known = world.product
+        settings = Settings.of(
+            min_price=known.min_price,
+            max_price=known.max_price,
+            term=known.term,
+            expected_cost=known.expected_cost,
+            triangle=known.triangle,
+            policy=job.policy,
+            limits=job.limits,
+            seed=job.seed,
+        )
+        engine, product = Engine(settings), settings.product
+        engine.experience = world.experience()
+        rows = []
+        for _ in range(job.market.periods):
+            assessment = engine.assess(as_of=world.period)
+            readings = job.probe(world, assessment) if job.probe else ()
+            price = assessment.ruling.choice.price
+            step, prices = world.step(price), np.array([price])
+            world.tell(engine.experience, step)
+            best_price, best_profit = world.best(world.period, product)
+            profit = step.sale.sold * product.income(prices, world.base_premium)[0] - step.ultimate
+            expected = world.profit(prices, world.period, product)[0]
+            outcome = step.sale.sold, step.ultimate, profit, expected, best_profit
+            rows.append((world.period, price, best_price, *outcome, *readings))
+        return Run.of(np.ascontiguousarray(np.array(rows, dtype=float).T))
+
+
+@cache
+def _threads() -> ThreadpoolController:
+    return ThreadpoolController()
