@@ -5,10 +5,13 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ratewise.experience.history import History
+from ratewise.models.cost import ClaimsModel, fit_claims
+from ratewise.models.demand import learn_demand
 from ratewise.models.development import Development, develop
 from ratewise.models.outlook import Outlook
 from ratewise.models.product import Product
 from ratewise.policies.allowed import Allowed
+from ratewise.policies.beliefs import adaptive_outlook
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -24,7 +27,13 @@ class Situation:
     @cached_property
     def development(self) -> Development:
         """How mature each cohort's claims are, and their developed totals."""
-        return develop(self.history, self.product)
+        history = self.history
+        return develop(history if history.claims_by_segment else history.pooled, self.product)
+
+    @cached_property
+    def claims_model(self) -> ClaimsModel | None:
+        """Cost per policy, claim sizes and the claims still to come. None with no claims and no guess."""
+        return fit_claims(self.development, self.product)
 
 
 class Choice(NamedTuple):
@@ -38,7 +47,8 @@ class Policy:
 
     def estimate(self, situation: Situation) -> Outlook:
         """Demand and claims at every price, for a history without segments."""
-        return Outlook(product=situation.product)
+        belief = learn_demand(situation.history, situation.product, situation.cache)
+        return adaptive_outlook(situation.product, situation.history, belief, situation.claims_model)
 
     def choose(self, situation: Situation, outlook: Outlook, allowed: Allowed) -> Choice | float:
         """The next price, from those allowed. Any other is moved to the nearest that is."""

@@ -1,0 +1,132 @@
+"""The adaptive model's outlook: its demand and claims models, read off at the prices in the range."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ratewise.arrays import Floats
+from ratewise.experience.history import RECENT_PERIODS, History
+from ratewise.models.cost import ClaimsModel
+from ratewise.models.demand import DemandBelief
+from ratewise.models.demand_prior import DemandPrior
+from ratewise.models.outlook import Curves, Outlook, normals
+from ratewise.models.product import Product
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DemandCurve:
+    """The belief about one segment or mix of segments, on the scale of log odds or log sales."""
+
+    belief: DemandBelief
+    basis: Floats
+    mean: Floats
+    traffic: float
+
+    def sales(self, curve: Floats) -> Floats:
+        return np.asarray(
+            self.traffic * (expit(curve) if self.belief.binomial else np.exp(np.minimum(curve, 40)))
+        )
+
+    @cached_property
+    def draws(self) -> Floats:
+        """Each comes from one of the models, chosen in proportion to their weights."""
+        belief = self.belief
+        noise = normals(belief.prior.size, stream=12)
+        model = np.searchsorted(np.cumsum(belief.weight), (np.arange(len(noise)) + 0.5) / len(noise))
+        states = belief.means[model] - belief.mean
+        for index in np.unique(model):
+            covariance = belief.covariances[index]
+            root = np.linalg.cholesky((covariance + covariance.T) / 2 + 1e-8 * np.eye(len(covariance)))
+            states[model == index] += noise[model == index] @ root.T
+        return self.sales(self.mean + states @ self.basis.T)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AdaptiveOutlook(Outlook):
+    demand: DemandCurve | None = None
+    cost_variance: Floats | None = None
+    """Of log cost."""
+
+
+def adaptive_outlook(
+    product: Product,
+    history: History,
+    belief: DemandBelief | None,
+    claims: ClaimsModel | None,
+    mix: Floats | None = None,
+) -> AdaptiveOutlook:
+    """The outlook of a book without segments, or of the segment that `mix` picks, whose `history` this is."""
+    demand = None
+    if belief is not None:
+        basis = _grid_basis(belief.prior, product) if mix is None else belief.prior.basis(product.prices, mix)
+        demand = DemandCurve(belief=belief, basis=basis, mean=basis @ belief.mean, traffic=history.traffic)
+    return _outlook(product, history.base_premium, demand, claims, mix)
+
+
+def pooled_outlook(
+    product: Product, book: History, parts: list[tuple[History, AdaptiveOutlook]], claims: ClaimsModel | None
+) -> AdaptiveOutlook:
+    """One price for everyone: the sum over the segments that have traded lately."""
+    curves = [outlook.demand for _, outlook in parts if outlook.demand is not None]
+    if not curves:
+        return _outlook(product, book.base_premium, None, claims, None)
+    latest, belief = book.sales.period[-1], curves[0].belief
+    periods = np.unique(book.cohorts.period[book.cohorts.period > latest - RECENT_PERIODS])
+    active = np.array([np.isin(periods, history.cohorts.period).mean() for history, _ in parts])
+    sales = active[:, None] * [curve.sales(curve.mean) + 1e-200 for curve in curves]
+    traffic = max(float(active @ [curve.traffic for curve in curves]), 1e-100) if belief.binomial else 1.0
+    rate, mix = sales.sum(0) / traffic, (sales / sales.sum(0)).T
+    mean = logit(np.minimum(rate, 1 - 1e-12)) if belief.binomial else np.log(rate)
+    demand = DemandCurve(
+        belief=belief, basis=belief.prior.basis(product.prices, mix), mean=mean, traffic=traffic
+    )
+    exposure = mix * [outlook.base_premium for _, outlook in parts]
+    share = exposure / exposure.sum(1, keepdims=True)
+    costs = [outlook.cost for _, outlook in parts if outlook.cost is not None]
+    cost = (share * np.transpose(costs)).sum(1) if costs else None
+    return _outlook(product, book.base_premium, demand, claims, share, cost)
+
+
+def _outlook(
+    product: Product,
+    base: float,
+    demand: DemandCurve | None,
+    claims: ClaimsModel | None,
+    mix: Floats | None,
+    cost: Floats | None = None,
+) -> AdaptiveOutlook:
+    prices = product.prices
+    sales = None if demand is None else demand.sales(demand.mean)
+    scale = 1.0 if cost is None or claims is None else cost / claims.cost(prices, mix).clip(1e-300)
+    cost = None if claims is None else claims.cost(prices, mix) * scale
+
+    def sample() -> Curves:
+        return curves(
+            None if demand is None else demand.draws,
+            None if claims is None else claims.draws(prices, mix) * scale,
+        )
+
+    curves = partial(_curves, base)
+    return AdaptiveOutlook(
+        product=product,
+        base_premium=base,
+        sales=sales,
+        cost=cost,
+        claims=curves(sales, cost).claims,
+        sample=sample,
+        demand=demand,
+        cost_variance=None if claims is None else claims.log_variance(prices, mix),
+    )
+
+
+def _curves(base: float, sales: Floats | None, cost: Floats | None) -> Curves:
+    return Curves(
+        sales=sales, cost=cost, claims=None if sales is None or cost is None else sales * cost * base
+    )
+
+
+@lru_cache(maxsize=4)
+def _grid_basis(prior: DemandPrior, product: Product) -> Floats:
+    return prior.basis(product.prices)
