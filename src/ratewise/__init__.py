@@ -8,30 +8,42 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ratewise.advice.recommendation import Recommendation
+    from ratewise.book.book import Book
     from ratewise.errors import InputError
     from ratewise.limits.settings import Limits
     from ratewise.models.triangle import Triangle
     from ratewise.policies.base import Policy
     from ratewise.pricer import Pricer
+    from ratewise.simulation.market import Market
+    from ratewise.simulation.results import Study
+    from ratewise.simulation.study import simulate
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Book",
     "InputError",
     "Limits",
+    "Market",
     "Policy",
     "Pricer",
     "Recommendation",
+    "Study",
     "Triangle",
+    "simulate",
 ]
 
 _HOMES = {
+    "Book": "book.book",
     "InputError": "errors",
     "Limits": "limits.settings",
+    "Market": "simulation.market",
     "Policy": "policies.base",
     "Pricer": "pricer",
     "Recommendation": "advice.recommendation",
+    "Study": "simulation.results",
     "Triangle": "models.triangle",
+    "simulate": "simulation.study",
 }
 
 

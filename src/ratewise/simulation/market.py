@@ -57,6 +57,7 @@ class Market(Family):
 
     name: str = "custom"
     periods: int = 104
+    periods_per_year: float | None = None
     term: int = 1
     min_price: float
     max_price: float
@@ -94,6 +95,8 @@ class Market(Family):
             "max_price": settings.max_price,
             "rivals": whole("rivals", self.rivals, least=0, most=20),
         }
+        if self.periods_per_year is not None:
+            checked["periods_per_year"] = number("periods_per_year", self.periods_per_year, least=1, most=366)
         if self.total_delay is not None:
             checked["total_delay"] = whole("total_delay", self.total_delay, least=0, most=LONGEST_RUN)
         for item in fields(self):

@@ -1,7 +1,8 @@
 """One policy on one market, through the same engine as `Pricer`."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 from ratewise.advice.assessment import Assessment
 from ratewise.advice.engine import Engine
 from ratewise.arrays import Floats
+from ratewise.errors import InputError
 from ratewise.limits.settings import Limits
 from ratewise.policies.base import Policy
 from ratewise.settings import Settings
@@ -44,6 +46,8 @@ class Run(NamedTuple):
     expected_profit: Floats
     best_profit: Floats
     """Expected, at the best price in the range."""
+    surplus: Floats
+    """Capital, if any, and all profit since it was held, at the end of the period."""
     readings: Floats
     """The probe's, shape (readings, periods)."""
 
@@ -61,24 +65,45 @@ class Run(NamedTuple):
         return cls._make([*table[:columns], table[columns:]])
 
 
+def settings_for(job: Job, world: World) -> Settings:
+    """What the insurer would give a `Pricer`. Capital is what it holds when the run begins."""
+    known = world.product
+    settings = Settings.of(
+        min_price=known.min_price,
+        max_price=known.max_price,
+        term=known.term,
+        expected_cost=known.expected_cost,
+        triangle=known.triangle,
+        # A copy, so that a policy that keeps state cannot carry it from one run into the next.
+        policy=deepcopy(job.policy),
+        limits=job.limits,
+        seed=job.seed,
+    )
+    limits, first = settings.limits, world.period + 1
+    if limits.capital is None:
+        return settings
+    if (limits.capital_period or first) > first:
+        raise InputError(
+            f"capital_period is {limits.capital_period}, after the first simulated period, {first}. "
+            "Leave it out, and give the capital held when the run begins."
+        )
+    limits = replace(limits, capital_period=limits.capital_period or first)
+    year = job.market.periods_per_year
+    return replace(settings, limits=limits.with_year(year) if year else limits)
+
+
 def play(job: Job) -> Run:
     """Run a job. Its numbers are the same in any process, since linear algebra is held to one thread."""
     with _threads().limit(limits=1):
         world = job.market.start(job.seed)
-        known = world.product
-        settings = Settings.of(
-            min_price=known.min_price,
-            max_price=known.max_price,
-            term=known.term,
-            expected_cost=known.expected_cost,
-            triangle=known.triangle,
-            policy=job.policy,
-            limits=job.limits,
-            seed=job.seed,
-        )
+        settings = settings_for(job, world)
         engine, product = Engine(settings), settings.product
         engine.experience = world.experience()
-        rows = []
+        rows, surplus = [], 0.0
+        if settings.limits.capital is not None:
+            surplus = settings.limits.capital + world.past_result(
+                product, settings.limits.capital_period or 1
+            )
         for _ in range(job.market.periods):
             assessment = engine.assess(as_of=world.period)
             readings = job.probe(world, assessment) if job.probe else ()
@@ -88,7 +113,8 @@ def play(job: Job) -> Run:
             best_price, best_profit = world.best(world.period, product)
             profit = step.sale.sold * product.income(prices, world.base_premium)[0] - step.ultimate
             expected = world.profit(prices, world.period, product)[0]
-            outcome = step.sale.sold, step.ultimate, profit, expected, best_profit
+            surplus += profit
+            outcome = step.sale.sold, step.ultimate, profit, expected, best_profit, surplus
             rows.append((world.period, price, best_price, *outcome, *readings))
         return Run.of(np.ascontiguousarray(np.array(rows, dtype=float).T))
 

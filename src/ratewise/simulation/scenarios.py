@@ -19,6 +19,7 @@ LARGEST_FILE = 100_000
 _ANNUAL = Market(
     name="annual",
     periods=104,
+    periods_per_year=52,
     term=52,
     min_price=240,
     max_price=1_000,

@@ -75,6 +75,10 @@ class World(ABC):
         """The insurer's records before the first step."""
         return Experience(term=self.product.term)
 
+    def past_result(self, product: Product, since: int) -> float:
+        """What the business written before the run adds, in the end, to capital held in period `since`."""
+        return 0.0
+
     def tell(self, experience: Experience, step: Step) -> None:
         """Add what the insurer saw in a step to its records."""
         for record in (step.sale, *step.reported):
@@ -106,6 +110,7 @@ class Family(ABC):
     name: str
     periods: int
     """The length of a run, unless a study sets another."""
+    periods_per_year: float | None = None
 
     @abstractmethod
     def start(self, seed: int) -> World:

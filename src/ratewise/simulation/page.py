@@ -1,0 +1,97 @@
+"""A study's HTML report."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+
+from ratewise.report.charts import GREY, INK, PALETTE, Chart, Trace, axis, band, chart, fade, line, text
+from ratewise.report.frame import render
+from ratewise.simulation import summary
+from ratewise.simulation.tally import Tally
+
+MOST_POINTS = 400
+
+
+def study_page(study: Mapping[str, Any], tallies: Mapping[str, Tally]) -> str:
+    """From `Study.to_dict` and the tallies behind it."""
+    colours = dict(zip(tallies, cycle(PALETTE), strict=False))
+    if len(tallies) > 1 and "fixed" in tallies:
+        colours["fixed"] = GREY
+    shown = np.unique(np.linspace(0, study["periods"] - 1, MOST_POINTS).round().astype(int))
+    regret: list[Trace] = []
+    for name, tally in tallies.items():
+        mean, reach = tally.regret.mean[shown], 2 * tally.regret.error[shown]
+        regret.append(band("", shown + 1, mean - reach, mean + reach, colour=colours[name]))
+        regret.append(line(name, shown + 1, mean, colour=colours[name]))
+    caption = (
+        "Expected profit lost so far against the best price: the mean, and two standard errors around it."
+    )
+    overview = [
+        chart("Regret", regret, x=axis("Period of the run"), y=axis("Cumulative regret"), caption=caption),
+        _spread(
+            "Spread of regret",
+            {name: tally.outcomes.regret for name, tally in tallies.items()},
+            colours,
+            "Regret of a run",
+            "",
+        ),
+        _spread(
+            "Spread of profit",
+            {name: tally.outcomes.profit for name, tally in tallies.items()},
+            colours,
+            "Profit of a run",
+            " Profit includes the luck of sales and claims, and the claims still to come.",
+        ),
+        _last_prices(tallies, colours),
+    ]
+    prices = np.concatenate([path for tally in tallies.values() for path in tally.paths])
+    span = [float(prices.min()) * 0.95, float(prices.max()) * 1.05]
+    headings, rows = summary.table(study)
+    return render(
+        "study.html",
+        package="ratewise.simulation",
+        study=study,
+        heading=summary.heading(study),
+        verdict=summary.verdict(study),
+        headings=headings,
+        rows=rows,
+        overview=overview,
+        paths=[_paths(name, tally, colours[name], shown, span) for name, tally in tallies.items()],
+    )
+
+
+def _spread(title: str, values: Mapping[str, Any], colours: Mapping[str, str], unit: str, more: str) -> Chart:
+    keys = ("lowerfence", "q1", "median", "q3", "upperfence")
+    boxes = [
+        {
+            "type": "box",
+            "x": [text(name)],
+            "name": text(name),
+            "showlegend": False,
+            "marker": {"color": colours[name]},
+            **dict(
+                zip(keys, np.quantile(runs, [[0.05], [0.25], [0.5], [0.75], [0.95]]).tolist(), strict=True)
+            ),
+        }
+        for name, runs in values.items()
+    ]
+    caption = "A box holds the middle half of the runs, and its whiskers nine in ten." + more
+    return chart(title, boxes, x=axis("", type="category"), y=axis(unit), caption=caption)
+
+
+def _last_prices(tallies: Mapping[str, Tally], colours: Mapping[str, str]) -> Chart:
+    gaps = {
+        name: 100 * (tally.outcomes.last_price / tally.outcomes.last_best_price - 1)
+        for name, tally in tallies.items()
+    }
+    return _spread("Where the price ended", gaps, colours, "Last price above the best, %", "")
+
+
+def _paths(name: str, tally: Tally, colour: str, shown: Any, span: list[float]) -> Chart:
+    faint = {"color": fade(colour, 0.3), "width": 1}
+    traces = [line("", shown + 1, path[shown], line=faint, hoverinfo="skip") for path in tally.paths]
+    traces.append(line("Mean price", shown + 1, tally.price.mean[shown], colour=colour))
+    traces.append(line("Mean best price", shown + 1, tally.best_price.mean[shown], colour=INK, dash="dash"))
+    return chart(name, traces, x=axis("Period of the run"), y=axis("Price", range=span))

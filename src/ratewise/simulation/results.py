@@ -1,0 +1,78 @@
+"""`Study`: what `simulate` found."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ratewise.limits.settings import Limits
+from ratewise.policies.base import Policy
+from ratewise.policies.registry import describe_policy
+from ratewise.simulation.tally import Estimate, Tally, estimate, share
+from ratewise.simulation.world import Family
+
+Summary = dict[str, Any]
+
+
+class Study:
+    """The results of `simulate`. Every figure is a mean over runs, with its standard error beside it."""
+
+    def __init__(
+        self,
+        market: Family,
+        policies: Mapping[str, Policy],
+        tallies: Mapping[str, Tally],
+        limits: Limits,
+        seed: int,
+    ) -> None:
+        self._market, self._policies, self._tallies = market, policies, tallies
+        self._limits, self._seed = limits, seed
+        self._baseline = "fixed" if "fixed" in policies else next(iter(policies))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The settings, and under `policies` each one's results by name, as data that JSON can hold."""
+        return {
+            "market": self._market.name,
+            "periods": self._market.periods,
+            "runs": self._tallies[self._baseline].price.count,
+            "seed": self._seed,
+            "limits": asdict(self._limits),
+            "baseline": self._baseline,
+            "policies": {name: self._summary(name) for name in self._policies},
+            "notes": list(self._market.notes),
+        }
+
+    def write_report(self, path: str | os.PathLike[str]) -> None:
+        """Write one HTML page, which needs no network, with price paths, regret and the spread of results."""
+        from ratewise.simulation.output import replacing
+        from ratewise.simulation.page import study_page
+
+        with replacing(path) as draft:
+            draft.write_text(study_page(self.to_dict(), self._tallies), encoding="utf-8")
+
+    def __repr__(self) -> str:
+        from ratewise.simulation.summary import as_text
+
+        return as_text(self.to_dict())
+
+    def _summary(self, name: str) -> Summary:
+        runs, baseline = self._tallies[name].outcomes, self._tallies[self._baseline].outcomes
+        capital, gain = self._limits.capital, runs.expected_profit - baseline.expected_profit
+        figures: dict[str, Estimate | None] = {
+            "profit_lost": share(runs.regret, runs.best_profit),
+            "regret": estimate(runs.regret),
+            "expected_profit": estimate(runs.expected_profit),
+            "gain": None if name == self._baseline else estimate(gain),
+            "ruin_rate": None if capital is None else estimate((runs.lowest_surplus < 0).astype(float)),
+        }
+        summary: Summary = {}
+        for key, figure in figures.items():
+            summary[key], summary[f"{key}_error"] = figure or (None, None)
+        return {
+            **summary,
+            "gain_interval": None if name == self._baseline else np.quantile(gain, [0.05, 0.95]).tolist(),
+            "profit_interval": np.quantile(runs.profit, [0.05, 0.95]).tolist(),
+            "settings": describe_policy(self._policies[name]),
+        }

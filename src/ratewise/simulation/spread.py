@@ -1,0 +1,135 @@
+"""Runs jobs on local cores or a Dask cluster, and keeps finished runs so that a study can resume."""
+
+import os
+import pickle
+import uuid
+import warnings
+from collections import deque
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, cpu_count, delayed
+
+from ratewise.errors import InputError, needs_extra
+from ratewise.experience.checks import whole
+from ratewise.simulation.fingerprint import code_digest, fingerprint
+from ratewise.simulation.run import Job, Run, play
+
+CONNECT_SECONDS = 10
+Runs = Generator[Run, None, None]
+
+
+def run_all(
+    jobs: Sequence[Job], *, workers: int | None = None, scheduler: str | None = None, keep: Path | None = None
+) -> Runs:
+    """Each job's run, in the order of the jobs however they were shared out. Only a few are held at once."""
+    if workers is not None and scheduler is not None:
+        raise InputError("workers is for this machine and scheduler for a cluster. Give only one.")
+    if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
+        raise InputError(f"scheduler must be an address such as tcp://127.0.0.1:8786, not {scheduler!r}.")
+    workers = cpu_count() if workers is None else whole("workers", workers, most=1_024)
+    shelf = None if keep is None else _Shelf(keep)
+    kept = [shelf is not None and shelf.path(job).exists() for job in jobs]
+    missing = [job for job, found in zip(jobs, kept, strict=True) if not found]
+    with closing(_locally(missing, workers) if scheduler is None else _on_dask(missing, scheduler)) as fresh:
+        for job, found in zip(jobs, kept, strict=True):
+            run = shelf.load(job) if shelf and found else None
+            if run is None:
+                run = play(job) if found else next(fresh)
+                if shelf:
+                    shelf.save(job, run)
+            yield run
+
+
+def _locally(jobs: Sequence[Job], workers: int) -> Runs:
+    workers = min(workers, len(jobs))
+    if workers <= 1:
+        yield from map(play, jobs)
+        return
+    with warnings.catch_warnings():
+        # Joblib remarks on the jobs that it drops when a study is interrupted.
+        warnings.filterwarnings("ignore", r"\d+ tasks ", UserWarning)
+        parallel = Parallel(workers, return_as="generator", batch_size=1, pre_dispatch="4*n_jobs")
+        yield from parallel(delayed(play)(job) for job in jobs)
+
+
+def _on_dask(jobs: Sequence[Job], address: str) -> Runs:
+    with needs_extra("dask", "A study on a cluster"):
+        import cloudpickle
+        import distributed
+
+    connect: Any = distributed.Client
+    try:
+        client = connect(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address!r}: {error}. Give the address that "
+            "`dask scheduler` prints, such as tcp://127.0.0.1:8786."
+        ) from None
+    with client:
+        if not client.nthreads():
+            warnings.warn(f"The scheduler at {address} has no workers yet. Waiting for one.", stacklevel=1)
+        waiting: deque[Any] = deque()
+        window = 0
+        for job in jobs:
+            # As bytes, because Dask would otherwise take the job's dataclasses apart.
+            waiting.append(client.submit(_play_sent, cloudpickle.dumps(job), code_digest(), pure=False))
+            if len(waiting) > window:
+                window = 4 * max(sum(client.nthreads().values()), 2)
+            while len(waiting) > window:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+
+
+def _play_sent(job: bytes, digest: str) -> Run:
+    if digest != code_digest():
+        raise InputError(
+            "A Dask worker has another version of Ratewise, NumPy or SciPy, and would give other numbers. "
+            "Install the same versions on every machine."
+        )
+    return play(pickle.loads(job))
+
+
+class _Shelf:
+    """A folder of finished runs: a subfolder for each set of settings, and in it a file for each seed."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._names: dict[tuple[int, ...], str] = {}
+
+    def path(self, job: Job) -> Path:
+        settings = job.market, job.policy, job.limits, job.probe
+        key = tuple(map(id, settings))
+        if key not in self._names:
+            self._names[key] = fingerprint(settings)
+            try:
+                (self._folder / self._names[key]).mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise self._refusal(error) from None
+        return self._folder / self._names[key] / f"{job.seed}.npz"
+
+    def load(self, job: Job) -> Run | None:
+        """None for a file that is damaged, which its checksum shows, or gone."""
+        try:
+            with self.path(job).open("rb") as file:
+                return Run.of(np.load(file)["table"])
+        except Exception:
+            return None
+
+    def save(self, job: Job, run: Run) -> None:
+        path = self.path(job)
+        draft = path.with_name(f"{uuid.uuid4().hex}.part")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with draft.open("wb") as file:
+                np.savez(file, table=run.table())
+            os.replace(draft, path)
+        except OSError as error:
+            raise self._refusal(error) from None
+
+    def _refusal(self, error: OSError) -> InputError:
+        return InputError(f"Runs cannot be kept in {self._folder}: {error.strerror}. Choose another folder.")

@@ -1,0 +1,121 @@
+"""`simulate`: compare policies on a market."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ratewise.errors import InputError
+from ratewise.experience.checks import label, whole
+from ratewise.limits.settings import Limits
+from ratewise.policies.base import Policy
+from ratewise.policies.registry import describe_policy
+from ratewise.simulation.results import Study
+from ratewise.simulation.run import Job, Run, settings_for
+from ratewise.simulation.scenarios import find_market
+from ratewise.simulation.spread import run_all
+from ratewise.simulation.tally import Tally
+from ratewise.simulation.world import LONGEST_RUN, Family
+
+MOST_RUNS = 1_000_000
+MOST_POLICIES = 20
+DEFAULT_POLICIES = ("adaptive", "glm", "gp", "fixed")
+
+Choosable = str | Policy | Mapping[str, Any]
+PathLike = str | os.PathLike[str]
+
+
+def simulate(
+    *,
+    market: PathLike | Family = "annual",
+    policies: Sequence[Choosable] | Mapping[str, Choosable] = DEFAULT_POLICIES,
+    runs: int = 40,
+    periods: int | None = None,
+    limits: Limits | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    keep: PathLike | None = None,
+    per_period: PathLike | None = None,
+    progress: bool = False,
+) -> Study:
+    """Run each policy on the same draws of a market, with the same customers and claims.
+
+    Args:
+        market: A built-in scenario's name, a TOML file, or a `Market`.
+        policies: Names or policy objects; or a mapping to them from the names that results should use.
+        runs: How many markets to draw.
+        periods: The length of a run, in place of the market's own.
+        limits: Apply to every policy. With `capital`, the results say how often each was ruined.
+        seed: Fixes every draw. Different seeds share no run.
+        workers: The number of processes on this machine; by default one for each core.
+        scheduler: The address of a Dask scheduler whose workers do the runs instead.
+        keep: A folder for finished runs. A later study reuses those made with the same settings and code.
+        per_period: A .parquet or .csv file to write, with a row for each policy, run and period.
+        progress: Show a progress bar on standard error.
+    """
+    family = find_market(market)
+    if periods is not None:
+        family = replace(family, periods=whole("periods", periods, most=LONGEST_RUN))  # type: ignore[type-var]
+    chosen = _named(family, policies)
+    runs = whole("runs", runs, most=MOST_RUNS)
+    seed = whole("seed", seed, least=0, most=10**8)
+    first = Job(market=family, policy=Policy(), seed=seed * MOST_RUNS, limits=limits or Limits())
+    # Limits that do not suit the market are refused here, and not from inside a worker.
+    limits = settings_for(first, family.start(first.seed)).limits
+    jobs = [
+        replace(first, policy=policy, seed=first.seed + number, limits=limits)
+        for number in range(runs)
+        for policy in chosen.values()
+    ]
+    names = list(chosen)
+    tallies = {name: Tally(runs, family.periods) for name in names}
+    with ExitStack() as stack:
+        write = None
+        if per_period is not None:
+            from ratewise.simulation.output import period_writer
+
+            write = stack.enter_context(period_writer(per_period))
+        results = run_all(jobs, workers=workers, scheduler=scheduler, keep=Path(keep) if keep else None)
+        stack.enter_context(closing(results))
+        for index, run in enumerate(tracked(results, len(jobs)) if progress else results):
+            number, place = divmod(index, len(names))
+            tallies[names[place]].add(run)
+            if write:
+                write(names[place], number + 1, run)
+    return Study(family, chosen, tallies, limits, seed)
+
+
+def tracked(runs: Iterable[Run], total: int) -> Iterator[Run]:
+    """The same runs, with a progress bar while standard error is a terminal."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    console = Console(stderr=True)
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        yield from bar.track(runs, total=total, description="Simulating")
+
+
+def _named(market: Family, policies: Sequence[Choosable] | Mapping[str, Choosable]) -> dict[str, Policy]:
+    if isinstance(policies, str) or not isinstance(policies, Sequence | Mapping):
+        raise InputError(f"policies must be a list, such as ['adaptive'], not {repr(policies)[:60]}.")
+    if not 1 <= len(policies) <= MOST_POLICIES:
+        raise InputError(f"A study compares 1 to {MOST_POLICIES} policies, not {len(policies)}.")
+    chosen: dict[str, Policy] = {}
+    pairs = policies.items() if isinstance(policies, Mapping) else ((None, given) for given in policies)
+    for key, given in pairs:
+        policy = market.policy(given)
+        name = label("A policy's name", given if key is None and isinstance(given, str) else key)
+        name = name or describe_policy(policy).get("name", type(policy).__name__)
+        if name in chosen:
+            raise InputError(
+                f"Two policies are called {name!r}. Give each once, or name them in a mapping of policies."
+            )
+        # Names go into terminals and spreadsheets, which act on control characters and on a leading sign.
+        if not (name.isprintable() and (name[0].isalnum() or name[0] == "_")):
+            raise InputError(f"A policy's name must start with a letter or digit and be printable: {name!r}.")
+        chosen[name] = policy
+    return chosen
