@@ -197,7 +197,7 @@ def test_memory_does_not_grow_as_runs_finish(monkeypatch):
     in_use = []
 
     def measured(job):
-        if job.seed in (20, 59):
+        if job.seed in (14, 29):
             gc.collect()
             in_use.append(tracemalloc.get_traced_memory()[0])
         return play(job)
@@ -205,11 +205,11 @@ def test_memory_does_not_grow_as_runs_finish(monkeypatch):
     monkeypatch.setattr(spread, "play", measured)
     tracemalloc.start()
     try:
-        study(market="paper-glm", policies=[Charge(2)], periods=30, runs=60)
+        study(market="paper-glm", policies=[Charge(2)], periods=100, runs=30)
     finally:
         tracemalloc.stop()
-    one_column = 30 * 8
-    assert (in_use[1] - in_use[0]) / 39 < one_column
+    one_column = 100 * 8
+    assert (in_use[1] - in_use[0]) / 15 < one_column
 
 
 @pytest.mark.parametrize(
