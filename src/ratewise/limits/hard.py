@@ -6,7 +6,7 @@ import numpy as np
 
 from ratewise.errors import InputError
 from ratewise.experience.checks import number
-from ratewise.limits.narrowing import contains, only, within
+from ratewise.limits.narrowing import only, within
 from ratewise.limits.pairs import renewal_pairs
 from ratewise.limits.rates import TOLERANCE, rates_between
 from ratewise.limits.settings import Limits
@@ -56,6 +56,11 @@ def check_prices(
     Both mappings are by segment, with None for the pooled book. `prices` holds every price that would be
     in force, changed or not. What `rule` recommends always passes.
     """
+
+    def span(name: str | None) -> list[float]:
+        allowed = hard_allowed(limits, product, last_prices.get(name, last_prices.get(None)))
+        return [float(allowed.prices[0]), float(allowed.prices[-1])]
+
     pairs = renewal_pairs(limits.renewal_cap, prices)
     for name, price in prices.items():
         what = "The price" if name is None else f"The price of segment {name!r}"
@@ -68,14 +73,13 @@ def check_prices(
             rule = f"a multiple of {limits.price_step:g}" if limits.price_step else "among allowed_prices"
             nearest = chargeable(limits, product).nearest(price)
             raise InputError(f"{what} is not {rule}. The nearest that is allowed is {nearest:.10g}.")
-        last = last_prices.get(name, last_prices.get(None))
-        allowed = hard_allowed(limits, product, last)
-        low, high = allowed.prices[[0, -1]].tolist()
-        caps = [prices[new] for renewal, new in pairs if renewal == name]
-        forced_down = bool(caps) and contains(only(min(caps)), price) and price < low
-        if not (low * (1 - TOLERANCE) <= price <= high * (1 + TOLERANCE) or forced_down):
+        low, high = span(name)
+        # The renewal cap overrides max_change, but only where new business can rise no further.
+        ceiling = min((span(new)[1] for renewal, new in pairs if renewal == name), default=np.inf)
+        low = min(low, ceiling)
+        if not low * (1 - TOLERANCE) <= price <= high * (1 + TOLERANCE):
             raise InputError(
-                f"{what} is too far from the last price, {last:.10g}. "
+                f"{what} is too far from the last price. "
                 f"With max_change, choose from {low:.10g} to {high:.10g}."
             )
     for renewal, new in pairs:

@@ -35,9 +35,9 @@ def role(cap: bool | Mapping[str, str], name: str | None) -> str | None:
 def _parse(name: str) -> tuple[str | None, tuple[str, ...]]:
     """A name's role, and its other words. In "New York renewal" the word "new" belongs to the risk."""
     words = re.findall(r"[^\W_]+|[<>+=≤≥]", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+    risk = tuple(word for word in words if word not in {*_RENEWAL, "new", "business"})
     if _RENEWAL.intersection(words):
-        return "renewal", tuple(sorted(word for word in words if word not in _RENEWAL | {"business"}))
+        return "renewal", risk + ("new",) * words.count("new")
     if "new" in words:
-        words.remove("new")
-        return "new", tuple(sorted(word for word in words if word != "business"))
+        return "new", risk + ("new",) * (words.count("new") - 1)
     return None, ()
