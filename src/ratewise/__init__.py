@@ -8,11 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ratewise.advice.recommendation import Recommendation
+    from ratewise.analysis.entry import analyse
+    from ratewise.analysis.result import Analysis
     from ratewise.book.book import Book
     from ratewise.errors import InputError
     from ratewise.limits.settings import Limits
+    from ratewise.models.families import Link
     from ratewise.models.triangle import Triangle
     from ratewise.policies.base import Policy
+    from ratewise.policies.certainty_equivalent import CertaintyEquivalent
+    from ratewise.policies.controlled_variance import ControlledVariance
+    from ratewise.policies.fixed import FixedPrice
+    from ratewise.policies.glm import GLMPolicy
+    from ratewise.policies.gp import GPPolicy
     from ratewise.pricer import Pricer
     from ratewise.simulation.market import Market
     from ratewise.simulation.results import Study
@@ -21,28 +29,44 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Analysis",
     "Book",
+    "CertaintyEquivalent",
+    "ControlledVariance",
+    "FixedPrice",
+    "GLMPolicy",
+    "GPPolicy",
     "InputError",
     "Limits",
+    "Link",
     "Market",
     "Policy",
     "Pricer",
     "Recommendation",
     "Study",
     "Triangle",
+    "analyse",
     "simulate",
 ]
 
 _HOMES = {
+    "Analysis": "analysis.result",
     "Book": "book.book",
+    "CertaintyEquivalent": "policies.certainty_equivalent",
+    "ControlledVariance": "policies.controlled_variance",
+    "FixedPrice": "policies.fixed",
+    "GLMPolicy": "policies.glm",
+    "GPPolicy": "policies.gp",
     "InputError": "errors",
     "Limits": "limits.settings",
+    "Link": "models.families",
     "Market": "simulation.market",
     "Policy": "policies.base",
     "Pricer": "pricer",
     "Recommendation": "advice.recommendation",
     "Study": "simulation.results",
     "Triangle": "models.triangle",
+    "analyse": "analysis.entry",
     "simulate": "simulation.study",
 }
 

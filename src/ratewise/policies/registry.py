@@ -12,6 +12,11 @@ from ratewise.policies.base import Policy
 # Each is a frozen dataclass of its settings, imported when first asked for.
 POLICIES = {
     "adaptive": "adaptive.AdaptivePolicy",
+    "glm": "glm.GLMPolicy",
+    "gp": "gp.GPPolicy",
+    "fixed": "fixed.FixedPrice",
+    "certainty-equivalent": "certainty_equivalent.CertaintyEquivalent",
+    "controlled-variance": "controlled_variance.ControlledVariance",
 }
 
 

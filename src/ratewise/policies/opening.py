@@ -1,0 +1,54 @@
+"""The prices that the paper's policies charge until their models can be fitted."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ratewise.experience.history import SAME_PRICE
+from ratewise.policies.allowed import Allowed
+from ratewise.policies.base import Choice, Situation, opening_price
+
+OPENING_ROWS = 3
+SPREAD = 0.15
+"""The default opening prices lie this share of the range apart, in log price."""
+WIDEST_SPREAD = 0.25
+
+
+def opening_prices(situation: Situation, given: Sequence[float] | None) -> Sequence[float]:
+    """Those given, or a middle price, a lower and a higher. They fan out for as long as nothing sells."""
+    if given is not None:
+        return given
+    product, cohorts = situation.product, situation.history.cohorts
+    spread = min(SPREAD * math.log(product.max_price / product.min_price), WIDEST_SPREAD)
+    middle = opening_price(situation)
+    if cohorts.sold.any():
+        return middle, middle * math.exp(-spread), middle * math.exp(spread)
+    rounds = min(len(cohorts.period) // OPENING_ROWS, 50)
+    return [middle * math.exp(spread * (step - rounds)) for step in (0, -1, 1 + rounds)]
+
+
+def next_opening(situation: Situation, allowed: Allowed, given: Sequence[float] | None, why: str) -> Choice:
+    """The opening prices in turn, and never the last price again where another is allowed."""
+    history, prices = situation.history, opening_prices(situation, given)
+    turn, last = len(history.cohorts.period) % len(prices), history.last_price
+    reason = f"This is an opening price: {why}."
+    for target in (*prices[turn:], *prices[:turn]):
+        price = allowed.nearest(target)
+        if last is None or abs(price / last - 1) > 2 * SAME_PRICE:
+            return Choice(price, reason)
+    # Every opening price leads back to the last one, so take the nearest real step away from it.
+    steps = np.abs(np.log(allowed.prices / price))
+    far = steps >= min(0.05, steps.max()) * (1 - 1e-9)
+    nearest = far & (steps <= steps[far].min() * (1 + 1e-9))
+    return Choice(float(allowed.prices[nearest.argmax()]), reason)
+
+
+def still_opening(situation: Situation, *, cost_known: bool) -> str | None:
+    """Why the records cannot support a fitted price yet, if they cannot."""
+    history = situation.history
+    if len(history.sales.period) < OPENING_ROWS:
+        return "there are too few sales records to estimate demand"
+    if not history.prices_vary:
+        return "only one price has been tried, so the response of demand is unknown"
+    return None if cost_known else "no claims are known yet and no expected cost was given"
