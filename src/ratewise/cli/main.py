@@ -5,11 +5,17 @@ import sys
 import typer
 
 from ratewise import __version__
+from ratewise.cli.demo import demo
+from ratewise.cli.recommend import recommend
+from ratewise.cli.serve import serve
 from ratewise.errors import InputError
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
+app.command()(recommend)
+app.command()(demo)
+app.command()(serve)
 
 
 def _print_version(wanted: bool) -> None:

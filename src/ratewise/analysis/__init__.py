@@ -1,0 +1,1 @@
+"""From users' files to a recommendation, a rate table and a report."""

@@ -1,0 +1,125 @@
+"""Rows of sales added up into cells: one for each period, segment and price, or narrow band of prices."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from ratewise.arrays import Floats, Ints
+
+RESOLUTION = 1e-3
+"""Prices of one period and segment that are nearer than this, relatively, are one price."""
+MOST_BANDS = 24
+ROUNDING = 0.01
+"""Ratios within this of each other throughout a period are one loading, rounded to whole coins."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Cells:
+    """Rows, and the cell of each. Cells are sorted by period, segment and price."""
+
+    rows: pl.DataFrame
+    price: Floats
+    """Each row's price, or its ratio to base premium."""
+    customers: Floats
+    """Each row's weight in a mean price: its quotes, or else its sales."""
+    segment: Ints
+    cohort: Ints
+    cell: Ints
+    member: Ints
+    """One row of each cell."""
+    banded: bool
+    """Whether some period had so many prices that they were put in bands."""
+
+    def total(self, values: Floats) -> Floats:
+        return np.bincount(self.cell, values, len(self.member)).astype(float)
+
+    def mean(self, values: Floats, weights: Floats) -> Floats:
+        """Exact where a cell's values are all the same."""
+        one, sums = values[self.member], self.total(weights)
+        return one + self.total((values - one[self.cell]) * weights) / np.where(sums > 0, sums, 1.0)
+
+    def column(self, name: str) -> Floats:
+        return np.asarray(self.rows[name].to_numpy())
+
+    @cached_property
+    def prices(self) -> Floats:
+        return self.mean(self.price, self.customers)
+
+    @cached_property
+    def sold(self) -> Floats:
+        return self.total(self.column("sold"))
+
+    @cached_property
+    def quotes(self) -> Floats | None:
+        return self.total(self.column("quotes")) if "quotes" in self.rows else None
+
+    @cached_property
+    def rivals(self) -> Ints:
+        """For each cell, the number of cells in its period and segment."""
+        cohort = self.cohort[self.member]
+        return np.bincount(cohort)[cohort]
+
+
+def group_rows(rows: pl.DataFrame, *, one_price: bool = False) -> Cells:
+    """With `one_price`, a cell is a whole period and segment."""
+    ratios = "base_premium" in rows
+    price = (rows["price"] / rows["base_premium"] if ratios else rows["price"]).to_numpy()
+    customers = (rows["quotes"].fill_null(rows["sold"]) if "quotes" in rows else rows["sold"]).to_numpy()
+    segment = (
+        rows["segment"].to_physical().to_numpy().astype(np.int64)
+        if "segment" in rows
+        else np.zeros(len(price), np.int64)
+    )
+    period = rows["period"].to_numpy()
+    _, cohort = _number((period - period.min()) * (segment.max() + 1) + segment)
+    step = np.rint(np.log(price / price.min()) * (0 if one_price else 1 / RESOLUTION)).astype(np.int64)
+    width = int(step.max()) + 1
+    keys, fine = _number(cohort * width + step)
+    band, banded = _bands(keys // width, keys % width, np.bincount(fine, customers), ratios)
+    cell = band[fine]
+    if "quotes" in rows and rows["quotes"].has_nulls():
+        _, cell = _number(2 * cell + rows["quotes"].is_null().to_numpy())
+    member = np.empty(cell.max() + 1, np.int64)
+    member[cell] = np.arange(len(cell))
+    return Cells(
+        rows=rows,
+        price=price,
+        customers=customers,
+        segment=segment,
+        cohort=cohort,
+        cell=cell,
+        member=member,
+        banded=banded,
+    )
+
+
+def _number(keys: Ints) -> tuple[Ints, Ints]:
+    """The distinct keys in order, and each key's place among them; without sorting, where they are dense."""
+    if keys.max() > 4 * len(keys) + 1_000_000:
+        return np.unique(keys, return_inverse=True)
+    present = np.zeros(keys.max() + 1, dtype=bool)
+    present[keys] = True
+    return np.flatnonzero(present), (np.cumsum(present) - 1)[keys]
+
+
+def _bands(cohort: Ints, step: Ints, customers: np.ndarray, ratios: bool) -> tuple[Ints, bool]:
+    """Number the bands of sorted prices.
+
+    Half the edges are at even shares of customers and half at even steps of log price, so that bands are
+    narrow both where customers are many and out in the tails.
+    """
+    counts = np.bincount(cohort)
+    last = np.cumsum(counts) - 1
+    first = last - counts + 1
+    spread = (step[last] - step[first])[cohort]
+    before = np.cumsum(customers) - customers
+    share = (before - before[first][cohort]) / np.maximum(np.bincount(cohort, customers), 1e-300)[cohort]
+    place = (share + (step - step[first][cohort]) / np.maximum(spread, 1)) / 2
+    many = counts[cohort] > MOST_BANDS
+    band = np.where(many, np.minimum(place * MOST_BANDS, MOST_BANDS - 1).astype(np.int64), step)
+    if ratios:
+        band[spread <= ROUNDING / RESOLUTION] = 0
+    begins = np.append(True, (np.diff(cohort) != 0) | (np.diff(band) != 0))
+    return np.cumsum(begins) - 1, bool(many.any())

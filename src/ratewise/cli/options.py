@@ -1,0 +1,205 @@
+"""Flags that several commands share, and the config file that can hold them.
+
+A command decorated with `takes(SETTINGS, LIMITS)` gains those flags and `--config`, and receives what the
+user gave in its argument `given`, as keyword arguments for `Settings.of` or `analyse`.
+"""
+
+import inspect
+import tomllib
+from collections.abc import Callable, Mapping
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import typer
+
+from ratewise.errors import InputError
+
+
+class Flag(NamedTuple):
+    """`key` names the setting in Python and in the config file. `spelled` is its flag, if that differs."""
+
+    key: str
+    kind: Any
+    metavar: str
+    help: str
+    spelled: str = ""
+
+
+SETTINGS = (
+    Flag("min_price", float, "X", "The lowest price to consider; a ratio, with base premiums."),
+    Flag("max_price", float, "X", "The highest price to consider."),
+    Flag("expected_cost", float, "X", "The opening guess at ultimate claims per policy."),
+    Flag("term", int, "N", "How many periods a policy covers: 52 for a year in weeks. Default 1."),
+    Flag("policy", str, "NAME", "adaptive (the default), glm or gp."),
+    Flag("seed", int, "N", "Fixes every random choice. Default 0."),
+)
+LIMITS = (
+    Flag("max_change", float, "SHARE", "The largest move from the last price: 0.05 is 5%."),
+    Flag("price_step", float, "X", "Prices are multiples of this."),
+    Flag("allowed_prices", str, "X,Y,...", "The only prices that may be charged."),
+    Flag("max_loss_ratio", float, "SHARE", "The most that ultimate claims may be of premium."),
+    Flag("loss_ratio_confidence", float, "SHARE", "How sure that must be. Default 0.9."),
+    Flag("min_sales", float, "N", "The fewest policies to expect in a period."),
+    Flag("exploration_budget", float, "X", "The most profit a period to spend on learning."),
+    Flag("renewal_cap", bool, "", "Never price a renewal segment above its new business."),
+    Flag("barred", list[str], "NAME", "A column that may not move a price. Repeatable."),
+    Flag("expense", float, "X", "Money spent on each policy sold."),
+    Flag("commission", float, "SHARE", "The share of premium paid away."),
+    Flag("capital", float, "X", "Money held beyond reserves; gives the chance of ruin."),
+    Flag("capital_period", int, "N", "The capital was held at the start of this period, not today."),
+    Flag("ruin_horizon", int, "N", "Periods over which ruin is counted. Default a year."),
+    Flag("max_ruin_probability", float, "SHARE", "Rules out prices with a higher chance of ruin."),
+    Flag("periods_per_year", float, "N", "The length of a year, where periods are numbered."),
+)
+READING = (
+    Flag("period", str, "UNIT", "day, week, month, quarter or year. Default: what the dates suggest."),
+    Flag(
+        "columns", list[str], "ROLE=NAME", "The column for a role, as in sold=takeup. Repeatable.", "--column"
+    ),
+    Flag(
+        "sheet", list[str], "[FILE=]NAME", "The workbook's sheet, as in Sales or claims=Losses. Repeatable."
+    ),
+    Flag("year_start", int, "MONTH", "The month, 1 to 12, in which the financial year begins."),
+    Flag("date_order", str, "dmy|mdy", "For dates that fit both orders."),
+    Flag("decimal", str, "point|comma", "The decimal mark, for numbers that fit both."),
+    Flag("encoding", str, "NAME", "For text that is not Unicode, such as cp1250."),
+)
+TRIANGLE = (
+    Flag("triangle_origin", str, "sale|accident", "What the triangle's rows are periods of."),
+    Flag("triangle_step", float, "N", "The length of the triangle's ages, in periods."),
+)
+ADVICE = (
+    Flag("as_of", str, "DATE", "Use only what was known on this date, or in this numbered period."),
+    Flag("controls", list[str], "NAME", "A column that also affects demand. Repeatable.", "--control"),
+)
+_CONFIG = Flag(
+    "config", Path, "FILE.toml", "Settings by name, with limits under [limits]. Flags override it."
+)
+_KEYS = [flag.key for flag in (*SETTINGS, *READING, *TRIANGLE, *ADVICE)] + ["limits"]
+LARGEST_CONFIG = 1_000_000
+
+
+def takes(*groups: tuple[Flag, ...]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Add flags to a command, in place of its keyword argument `given`.
+
+    One config file serves every command: each ignores the settings of groups that it does not take.
+    """
+    flags = [flag for group in groups for flag in group]
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @wraps(command)
+        def run(**values: Any) -> None:
+            path = values.pop("config")
+            typed = {flag: values.pop(flag.key) for flag in flags}
+            taken = {"limits" if flag in LIMITS else flag.key for flag in flags}
+            stored = {key: value for key, value in read_config(path).items() if key in taken}
+            command(**values, given=_merge(stored, typed))
+
+        own = [item for item in inspect.signature(command).parameters.values() if item.name != "given"]
+        parameters = [*own, *(_parameter(flag) for flag in (_CONFIG, *flags))]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {item.name: item.annotation for item in parameters}
+        return run
+
+    return decorate
+
+
+def read_config(path: Path | None) -> dict[str, Any]:
+    if path is None:
+        return {}
+    try:
+        with path.open("rb") as file:
+            data = file.read(LARGEST_CONFIG + 1)
+        if len(data) > LARGEST_CONFIG:
+            raise InputError(f"{path} is over {LARGEST_CONFIG:,} bytes, too large for a config file.")
+        config = tomllib.loads(
+            data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        )
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    except (UnicodeError, tomllib.TOMLDecodeError) as error:
+        raise InputError(f"{path} is not TOML in UTF-8: {error}.") from None
+    config = _underscored(config)
+    for key, value in config.items():
+        if key not in _KEYS:
+            limit = any(flag.key == key for flag in LIMITS)
+            remedy = "Put it under [limits]." if limit else f"Choose from: {', '.join(_KEYS)}."
+            raise InputError(f"{path}: {key} is not a setting here. {remedy}")
+        if key in ("limits", "columns"):
+            if not isinstance(value, dict):
+                raise InputError(f"{path}: {key} must be a table, written as [{key}].")
+            config[key] = _underscored(value) if key == "limits" else _dotted(value)
+    return config
+
+
+def _underscored(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {key.replace("-", "_"): value for key, value in table.items()}
+
+
+def _dotted(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """TOML reads `claims.period = "Year"` as a table within a table."""
+    flat: dict[str, Any] = {}
+    for key, value in columns.items():
+        flat |= (
+            {f"{key}.{role}": name for role, name in value.items()}
+            if isinstance(value, dict)
+            else {key: value}
+        )
+    return flat
+
+
+def _parameter(flag: Flag) -> inspect.Parameter:
+    spelled = flag.spelled or f"--{flag.key.replace('_', '-')}"
+    option = typer.Option(spelled, metavar=flag.metavar or None, help=flag.help, show_default=False)
+    annotation: Any = Annotated[flag.kind | None, option]
+    return inspect.Parameter(flag.key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def _merge(given: dict[str, Any], typed: Mapping[Flag, Any]) -> dict[str, Any]:
+    for flag, value in typed.items():
+        if value is None or value == []:
+            continue
+        into = given.setdefault("limits", {}) if flag in LIMITS else given
+        stored = into.get(flag.key)
+        if flag.key == "allowed_prices":
+            value = _prices(value)
+        elif flag.key == "columns":
+            value = (stored or {}) | _columns(value)
+        elif flag.key == "sheet":
+            value = ({"sales": stored} if isinstance(stored, str) else stored or {}) | dict(
+                map(_sheet, value)
+            )
+        elif flag.key == "barred" and isinstance(stored, list):
+            value = [*stored, *value]
+        elif flag.key == "policy" and isinstance(stored, dict) and stored.get("name") == value:
+            value = stored
+        into[flag.key] = value
+    return given
+
+
+def _prices(text: str) -> list[float]:
+    try:
+        return [float(price) for price in text.replace(",", " ").split()]
+    except ValueError:
+        raise InputError(f"--allowed-prices takes numbers such as 199,219.5,249, not {text!r}.") from None
+
+
+def _columns(pairs: list[str]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for pair in pairs:
+        role, equals, name = (part.strip() for part in pair.partition("="))
+        role = role.lower().replace("-", "_")
+        if not equals:
+            raise InputError(f"--column takes ROLE=NAME, such as sold=takeup, not {pair!r}.")
+        if columns.setdefault(role, name) != name:
+            raise InputError(
+                f"--column {role} is given twice. For different files, write sales.{role}=NAME and "
+                f"claims.{role}=NAME."
+            )
+    return columns
+
+
+def _sheet(text: str) -> tuple[str, str]:
+    kind, equals, name = text.partition("=")
+    return (kind, name) if equals and kind in ("sales", "claims", "triangle", "risks") else ("sales", text)

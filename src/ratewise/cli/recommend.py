@@ -1,0 +1,79 @@
+"""`ratewise recommend`: the next price from files."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ratewise.cli.options import ADVICE, LIMITS, READING, SETTINGS, TRIANGLE, takes
+from ratewise.errors import InputError
+
+
+def _file(help: str, metavar: str = "FILE") -> Any:
+    return typer.Option(metavar=metavar, help=help, show_default=False)
+
+
+@takes(SETTINGS, ADVICE, READING, TRIANGLE, LIMITS)
+def recommend(
+    sales: Annotated[Path, typer.Argument(metavar="SALES", help="A row per period and price, or per quote.")],
+    claims: Annotated[Path | None, _file("A row per claim.")] = None,
+    triangle: Annotated[Path | None, _file("A cumulative triangle to borrow development from.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of text.")] = False,
+    report: Annotated[Path | None, _file("Write a report that works offline.", "FILE.html")] = None,
+    apply: Annotated[Path | None, _file("Price each risk in this file; needs --out.", "RISKS")] = None,
+    out: Annotated[Path | None, _file("Where --apply writes: .csv, .xlsx or .parquet.")] = None,
+    rates: Annotated[Path | None, _file("Write the rate table: .csv, .xlsx or .parquet.")] = None,
+    *,
+    given: dict[str, Any],
+) -> None:
+    """Recommend the next price from a history of sales and claims.
+
+    Files may be CSV, TSV, gzipped text, xlsx, xls or Parquet.
+    """
+    if (apply is None) != (out is None):
+        raise InputError(
+            "--apply RISKS and --out FILE go together. For the rate table alone, use --rates FILE."
+        )
+    _protect([sales, claims, triangle, apply], [report, out, rates])
+
+    from ratewise.analysis.entry import analyse
+    from ratewise.cli.terminal import print_json, print_notes, print_recommendation
+    from ratewise.files.export import write_table
+
+    analysis = analyse(sales, claims=claims, triangle=triangle, **given)
+    result, notes, written = analysis.to_dict(), analysis.notes, []
+    if out is not None:
+        priced, source = analysis._priced(apply)
+        write_table(priced, out)
+        notes += [source.summary(), *source.notes]
+        result["read"]["files"].append(source.to_dict())
+        result["read"]["notes"] = notes
+        written.append(f"Priced risks: {out}")
+    if rates is not None:
+        analysis.rate_table(out=rates)
+        written.append(f"Rate table: {rates}")
+    if report is not None:
+        analysis.write_report(report)
+        written.append(f"Report: {report}")
+    if as_json:
+        print_notes([*notes, *written])
+        print_json(result)
+    else:
+        print_notes([*notes, ""])
+        print_recommendation(
+            result, period=result["period_label"], ratios=analysis.assessment.book.history.ratios
+        )
+        print_notes(["", *written] if written else [])
+
+
+def _protect(inputs: list[Path | None], outputs: list[Path | None]) -> None:
+    seen = [path.resolve() for path in inputs if path]
+    for path in filter(None, outputs):
+        if any(
+            path.resolve() == other or (path.exists() and other.exists() and path.samefile(other))
+            for other in seen
+        ):
+            raise InputError(
+                f"{path} is named twice, and writing it would lose the other file. Choose another name."
+            )
+        seen.append(path.resolve())

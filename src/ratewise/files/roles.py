@@ -1,0 +1,132 @@
+"""The part that each column plays, and the headers that usually name it."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+
+_POLICY = (
+    "policy id, policy number, policy no, policy num, policy nr, policy ref, policy reference, pol id, "
+    "id pol, pol no, contract id, contract number | policy"
+)
+_SEGMENT = "segment | segment name, customer segment, rating segment"
+_BASE = (
+    "base premium | technical premium, technical price, base price, tech premium, benchmark premium "
+    "| risk premium, pure premium"
+)
+_SOLD_IN = (
+    "period | sale period, period of sale, period sold, sold period, sales period "
+    "| inception date, inception, policy inception date, policy inception, start date, policy start date, "
+    "policy start, cover start, cover start date, effective date, policy effective date "
+    "| sale date, date of sale, date sold, sold date, sales date, issue date, policy date, written date "
+    "| sale week, inception week | sale month, inception month, underwriting month, uw month, policy month "
+    "| sale quarter, underwriting quarter | sale year, underwriting year, uw year, policy year"
+)
+
+_HEADERS = {
+    "sales": {
+        "period": _SOLD_IN + "| quote date, date quoted, offer date | renewal date | date "
+        "| week commencing, week starting, week start, week beginning, week ending, week end "
+        "| week, week no, week number, iso week, year week | month, year month, month end | quarter, qtr "
+        "| year, financial year, fiscal year, fy | day | timestamp",
+        "price": "price | premium, quoted premium, quoted price, offered premium, offered price, "
+        "premium quoted, price quoted, premium per policy, price per policy, charged premium, final premium "
+        "| annual premium, average premium, avg premium, average price, gross premium",
+        "sold": "sold | policies sold, policies, policy count, number of policies, no of policies, "
+        "policies written, new policies, units sold, number sold | converted, conversions, bought, "
+        "purchased, accepted, bound, renewed | sales, sale",
+        "lapsed": "lapsed | lapses, lapse flag, not renewed, churned | lapse",
+        "quotes": "quotes | quote count, number of quotes, no of quotes, quotations, quotes issued, "
+        "quotes given, offers",
+        "claims": "claims | total claims, claims total, final claims, ultimate claims, claims cost, "
+        "claim cost, claims amount, claim amount, incurred claims, claims incurred, incurred, "
+        "total incurred, losses",
+        "base_premium": _BASE,
+        "segment": _SEGMENT,
+        "policy_id": _POLICY,
+    },
+    "claims": {
+        "period": _SOLD_IN,
+        "policy_id": _POLICY,
+        "amount": "amount | incurred, total incurred, incurred amount, incurred loss, incurred claims, "
+        "gross incurred, net incurred, amount incurred | claim amount, claims amount, loss amount, "
+        "claim cost, claim size, claim value | cost, loss, value",
+        "occurred": "occurred | loss date, date of loss, accident date, date of accident, acc date, "
+        "occurrence date, occurred date, date occurred, incident date, event date, occurrence, dol "
+        "| occurrence period, accident period, loss period, accident week, accident month",
+        "reported": "reported | report date, reported date, date reported, notification date, notified, "
+        "date notified, notified date, reporting date, fnol date | report period, reported period, "
+        "report week, report month",
+        "claim_id": "claim id, claim number, claim no, claim num, claim nr, claim ref, claim reference",
+        "valued": "valued | valuation date, valuation, date valued, evaluation date, as at, as at date, "
+        "as of, as of date, valuation period",
+        "segment": _SEGMENT,
+    },
+    "triangle": {
+        "origin": "origin | origin year, origin period, origin quarter, origin month, underwriting year, "
+        "underwriting quarter, uw year, uwy, policy year, accident year, accident quarter, accident month, "
+        "accident period, loss year, ay | year, period",
+        "development": "development | dev, age, lag, development lag, dev lag, development age, "
+        "development period, dev period, development month, development months "
+        "| development year, dev year, valuation, valuation date, valuation year, calendar year",
+        "amount": "amount | value, values | cumulative, cumulative amount, cumulative claims, incurred, "
+        "cumulative incurred | claims, loss, losses | paid, cumulative paid",
+    },
+    "risks": {"base_premium": _BASE, "segment": _SEGMENT},
+}
+_CURRENCY = re.compile(r"[\s_-](in[\s_])?(gbp|eur|usd|chf|aud|cad|nzd|jpy|inr|sek|nok|dkk|pln|zar)$")
+
+
+def spelling(header: str) -> str:
+    """A header without its case, accents, spacing and punctuation."""
+    return "".join(char for char in unicodedata.normalize("NFKD", header).casefold() if char.isalnum())
+
+
+ROLES = {
+    kind: {
+        role: {spelling(name): rank for rank, tier in enumerate(tiers.split("|")) for name in tier.split(",")}
+        for role, tiers in roles.items()
+    }
+    for kind, roles in _HEADERS.items()
+}
+"""By kind of file and role, the rank of each usual header. The lowest rank present is taken."""
+
+
+def find_named(name: str, headers: Sequence[str]) -> list[int]:
+    """The columns that a user means by `name`: spelled exactly so, or else nearly."""
+    for same in (str.strip, spelling, _stem):
+        found = [index for index, header in enumerate(headers) if same(name) and same(header) == same(name)]
+        if found:
+            return found
+    return []
+
+
+def find_roles(kind: str, headers: Sequence[str], named: Mapping[str, str]) -> dict[str, list[int]]:
+    """The best columns for each role; more than one is a tie. `named` holds the user's own choices.
+
+    A choice such as `claims.period` is for one kind of file, and an empty one leaves its role unused.
+    """
+    found: dict[str, list[int]] = {}
+    for role in ROLES[kind]:
+        name = named.get(f"{kind}.{role}", named.get(role))
+        if name is not None and ((columns := find_named(name, headers)) or not name):
+            found[role] = columns
+    # Whoever names one outcome column does not mean another to be found by its header.
+    for chosen, other in (("sold", "lapsed"), ("lapsed", "sold")):
+        if found.get(chosen):
+            found.setdefault(other, [])
+    taken = {index for columns in found.values() for index in columns}
+    stems = [_stem(header) for header in headers]
+    for role, usual in ROLES[kind].items():
+        ranks = {
+            index: usual[stem] for index, stem in enumerate(stems) if stem in usual and index not in taken
+        }
+        if ranks and role not in found:
+            found[role] = [index for index, rank in ranks.items() if rank == min(ranks.values())]
+    return {role: found[role] for role in ROLES[kind] if found.get(role)}
+
+
+def _stem(header: str) -> str:
+    """A header's spelling without its unit, as in "Premium (£)" or "premium_eur"."""
+    text = unicodedata.normalize("NFKC", header[:200]).casefold().strip()
+    text = re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", text) or text
+    return spelling(_CURRENCY.sub("", text))

@@ -1,0 +1,242 @@
+"""Cells to numbers, yes or no, and names, however they were typed."""
+
+import re
+import unicodedata
+
+import polars as pl
+
+from ratewise.experience.checks import LARGEST_NUMBER, LONGEST_TEXT
+from ratewise.files.grid import SAMPLE_ROWS
+from ratewise.files.reading import counted, listed, quoted
+from ratewise.files.table import Table
+
+BLANKS = ["", "na", "n/a", "#n/a", "null", "none", ".", "<na>", "nat", "\\n"]
+NO_NAME = "(blank)"
+_YES = "yes y true t ja j oui si sí sim wahr vrai x ✓"
+_NO = "no n false f nein nee nej non não falsch faux"
+_KEPT = "sold bought converted accepted renewed bound won purchased"
+_LOST = "lapsed lost declined rejected unsold cancelled ntu"
+
+_CURRENCY = r"(?:[A-Z]{0,3}\p{Sc}|[A-Z]{3}|[kK]r\.?|zł|Kč|Ft|lei|Rs\.?|Fr\.?|R|円|元)"
+_EITHER = r"^[1-9]\d{0,2}[.,]\d{3}$"
+_FORM = {
+    "point": r"^((\d+|\d{1,3}(,\d{2,3})*,\d{3})(\.\d*)?|\.\d+)([eE][+-]?\d+)?$",
+    "comma": r"^((\d+|\d{1,3}(\.\d{3})+)(,\d*)?|,\d+)([eE][+-]?\d+)?$",
+}
+
+
+def numbers(table: Table, role: str, *, required: bool = True, count: bool = False) -> pl.Series:
+    """A column as finite floats, null where blank. In a `count`, 1.234 and 1,234 are both thousands."""
+    cells = table.frame[role]
+    values = cells.cast(pl.Float64, strict=False)
+    if cells.dtype == pl.String and not _plain(table, cells, values):
+        distinct = cells.drop_nulls().unique()
+        values = cells.replace_strict(
+            distinct, _parse(table, role, distinct, count), default=None, return_dtype=pl.Float64
+        )
+    table.refuse(
+        pl.repeat(cells.dtype.is_temporal(), len(cells), eager=True) | ~(values.abs() <= LARGEST_NUMBER),
+        role,
+        "{} is not a finite number. Correct it" + ("." if required else ", or leave it blank."),
+    )
+    if required:
+        table.refuse(values.is_null(), role, "{} is not a number. Fill it in, or delete the row.")
+    if re.search(r"000s?\b|thousand|million", table.header(role), re.I):
+        table.source.note(
+            f"{table.source}: {quoted(table.header(role))} was read as it stands, not scaled up."
+        )
+    return values
+
+
+def looks_numeric(cells: pl.Series) -> bool:
+    """Whether most of a column is numbers, so that the rest are mistakes and not categories."""
+    if cells.dtype != pl.String:
+        return cells.dtype.is_numeric()
+    parts = _parts(cells.head(SAMPLE_ROWS).drop_nulls().unique()).filter(~pl.col("blank"))
+    readable = parts["digits"].str.contains("|".join(_FORM.values())) & (
+        parts["currency"].is_null() | (parts["currency"].str.contains(r"\p{Sc}"))
+    )
+    return readable.sum() > 0.9 * parts.height
+
+
+def positive(table: Table, role: str) -> pl.Series:
+    values = numbers(table, role)
+    table.refuse(
+        values <= 0, role, "{} is not above zero. Delete refunds, cancellations and declined quotes."
+    )
+    return values
+
+
+def outcomes(table: Table, role: str) -> tuple[pl.Series, bool]:
+    """A column of counts or of yes and no, and whether it was in words."""
+    cells = table.frame[role]
+    if cells.dtype == pl.String and (plain := cells.cast(pl.Float64, strict=False)).has_nulls():
+        yes, no = (_KEPT, _LOST) if role == "sold" else (_LOST, _KEPT)
+        meaning = dict.fromkeys(f"{_YES} {yes}".split(), 1.0) | dict.fromkeys(f"{_NO} {no}".split(), 0.0)
+        meaning |= {f"not {word}": 1 - value for word, value in meaning.items()}
+        words = {cell: meaning.get(folded(cell).rstrip(".")) for cell in cells.drop_nulls().unique()}
+        if any(value is not None for value in words.values()):
+            values = cells.replace_strict(words, default=None, return_dtype=pl.Float64).fill_null(plain)
+            table.refuse(
+                ~values.is_in([0.0, 1.0]).fill_null(False), role, "{} is not yes or no. Write one of them."
+            )
+            return values, True
+    values = numbers(table, role, count=True)
+    table.refuse(values < 0, role, "{} is below zero. Count cancellations against the period of their sale.")
+    return values, cells.dtype == pl.Boolean
+
+
+def names(table: Table, role: str) -> pl.Series:
+    """A column of categories. Spellings that differ only in case or spacing become the commonest one."""
+    cells = _text(table.frame[role]).fill_null("").alias("cell")
+    spellings = cells.value_counts().sort("count", "cell", descending=[True, False])["cell"]
+    usual: dict[str, str] = {}
+    meant = [usual.setdefault(folded(cell), tidy(cell) or NO_NAME) for cell in spellings]
+    if any(len(name) > LONGEST_TEXT for name in meant):
+        table.refuse(
+            cells.str.len_chars() > LONGEST_TEXT, role, f"{{}} is over {LONGEST_TEXT} characters. Shorten it."
+        )
+    if merged := [cell for cell, name in zip(spellings, meant, strict=True) if tidy(cell) not in (name, "")]:
+        table.source.note(
+            f"{table.source}: in {quoted(table.header(role))}, {listed(merged, 3)} joined the name that "
+            "differs only in case."
+        )
+    if "" in usual:
+        table.source.note(f"{table.source}: blanks in {quoted(table.header(role))} form the group {NO_NAME}.")
+    return cells.replace_strict(spellings, meant, return_dtype=pl.Enum(sorted(set(meant))))
+
+
+def identifiers(cells: pl.Series) -> pl.Series:
+    """Ids as they compare: a spreadsheet drops leading zeros, and may write 100000 as 1e+05 or 100000.0."""
+    text = pl.col("id").str.strip_chars().str.to_uppercase()
+    written = text.cast(pl.Float64, strict=False).cast(pl.Int64, strict=False).cast(pl.String)
+    key = pl.when(text.str.contains(r"^\d(\.\d+)?E\+0\d$")).then(written).otherwise(text)
+    key = key.str.replace(r"^0*(\d+?)(\.0+)?$", "${1}")
+    blanks = [blank.upper() for blank in BLANKS]
+    return _text(cells).to_frame("id").select(pl.when(~text.is_in(blanks)).then(key)).to_series()
+
+
+def tidy(text: str) -> str:
+    """Text with single spaces, and without characters that cannot be seen."""
+    words = unicodedata.normalize("NFC", text).split()
+    return "".join(char for char in " ".join(words) if char.isprintable() or char == "\u200d")
+
+
+def folded(text: str) -> str:
+    """Text as it compares: 7 is 7.0, and case, width and spacing do not count."""
+    return re.sub(r"^(\d+)\.0+$", r"\1", unicodedata.normalize("NFKC", tidy(text)).casefold())
+
+
+def _text(cells: pl.Series) -> pl.Series:
+    return cells.cast(pl.String).str.strip_suffix(".0") if cells.dtype.is_float() else cells.cast(pl.String)
+
+
+def _plain(table: Table, cells: pl.Series, values: pl.Series) -> bool:
+    """Whether every cell is an ordinary number whose points cannot be thousands marks."""
+    if values.null_count() > cells.null_count():
+        return False
+    return (table.reading.decimal or _usual_mark(table)) == "point" or not cells.str.contains(
+        ".", literal=True
+    ).any()
+
+
+def _usual_mark(table: Table) -> str | None:
+    return "point" if table.grid.separator in (",", None) else None
+
+
+def _parse(table: Table, role: str, distinct: pl.Series, count: bool) -> pl.Series:
+    """The number in each distinct cell: null for a blank, and NaN for what is no number."""
+    parts = _parts(distinct)
+    currencies = parts["currency"].drop_nulls().replace({"EUR": "€", "GBP": "£", "USD": "$", "US$": "$"})
+    if currencies.n_unique() > 1:
+        usual = currencies.mode().sort()[0]
+        others = distinct.filter(parts["currency"].is_not_null()).filter(currencies != usual)
+        table.refuse(
+            table.frame[role].is_in(others.implode()),
+            role,
+            f"{{}} is not in {usual}, as others are. Convert it.",
+        )
+    digits = pl.col("digits")
+    mark = _decimal_mark(table, role, parts, count)
+    clean = digits.str.replace_all("," if mark == "point" else ".", "", literal=True).str.replace(",", ".")
+    value: pl.Expr = pl.when(digits.str.contains(_FORM[mark])).then(clean.cast(pl.Float64, strict=False))
+    if table.grid.separator is None:
+        # A workbook's true numbers come with a point, whatever the text cells beside them use.
+        typed = pl.col("cell").cast(pl.Float64, strict=False).abs()
+        value = pl.coalesce(value, typed)
+    dash = pl.col("dash") & (role != "claims")
+    value = pl.when(dash).then(0.0).otherwise(value * pl.col("scale")).fill_null(float("nan"))
+    value = pl.when(pl.col("percent") & count).then(float("nan")).otherwise(value)
+    if dashes := int(table.frame[role].is_in(parts.filter(dash)["cell"].implode()).sum()):
+        table.source.note(
+            f"{table.source}: in {quoted(table.header(role))}, a dash was read as 0 in "
+            f"{counted(dashes, 'row')}."
+        )
+    return parts.select(pl.when(~pl.col("blank")).then(value)).to_series()
+
+
+def _parts(cells: pl.Series) -> pl.DataFrame:
+    """Split cells into digits with their marks, a sign or scale, and a currency."""
+    text = pl.col("text")
+    bare = text.str.replace(rf"^([-+( ]*){_CURRENCY}", "${1}").str.replace(rf"{_CURRENCY}([-) ]*)$", "${1}")
+    frame = (
+        cells.to_frame("cell")
+        .with_columns(
+            text=pl.col("cell").str.normalize("NFKC").str.replace_all("[−–—]", "-").str.strip_chars()
+        )
+        .with_columns(text=text.str.replace(r"^'", "").str.replace(r"(\d)[.,]-$", "${1}"))
+        .with_columns(
+            blank=text.str.to_lowercase().is_in(BLANKS),
+            currency=pl.when(text.str.contains(r"\d")).then(
+                text.str.extract(rf"(?:^|[^A-Za-z])({_CURRENCY})(?:$|[^A-Za-z])")
+            ),
+            text=bare.str.strip_chars(),
+        )
+    )
+    negative, percent = text.str.contains(r"^-|-$|^\(.*\)$"), text.str.ends_with("%")
+    digits = (
+        text.str.replace(r"^\((.*)\)$|^[-+](.*)$|^(.*)-$", "${1}${2}${3}")
+        .str.strip_suffix("%")
+        .str.strip_chars()
+    )
+    return frame.with_columns(
+        dash=text == "-",
+        percent=percent,
+        scale=pl.when(negative).then(-1.0).otherwise(1.0) / pl.when(percent).then(100.0).otherwise(1.0),
+        digits=digits.str.replace_all(r"[ '’](\d{3})\b", "${1}"),
+    )
+
+
+def _votes(digits: pl.Series) -> dict[str, int]:
+    """How many cells can be read with one decimal mark only."""
+    point, comma = (digits.str.contains(form) for form in _FORM.values())
+    leading_zero = digits.str.contains(r"^0[.,]\d+$")
+    return {
+        "point": int((point & ~comma | leading_zero & digits.str.contains(".", literal=True)).sum()),
+        "comma": int((comma & ~point | leading_zero & digits.str.contains(",", literal=True)).sum()),
+    }
+
+
+def _decimal_mark(table: Table, role: str, parts: pl.DataFrame, count: bool) -> str:
+    if table.reading.decimal:
+        return table.reading.decimal
+    unsure = parts.filter(pl.col("digits").str.contains(_EITHER))
+    votes = _votes(parts["digits"])
+    if table.grid.separator is None and votes["comma"] and unsure.is_empty():
+        return "comma"
+    if not any(votes.values()) and unsure.height:
+        has_comma = unsure["digits"].str.contains(",").any()
+        if usual := _usual_mark(table):
+            return usual
+        others = pl.concat(table.sample.drop("row").head(500).get_columns()).drop_nulls().unique()
+        votes = _votes(_parts(others)["digits"])
+        if all(votes.values()) or not any(votes.values()):
+            if count:
+                return "point" if has_comma else "comma"
+            table.refuse(
+                table.frame[role].is_in(unsure["cell"].implode()),
+                role,
+                "{} could have a decimal mark or a thousands mark. Say which this file uses for decimals "
+                "with --decimal point or --decimal comma.",
+            )
+    return "comma" if votes["comma"] > votes["point"] else "point"
