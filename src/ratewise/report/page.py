@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from ratewise.advice.assessment import Assessment
-from ratewise.report.figures import assessment_charts
+from ratewise.report import figures, summary, tables
 from ratewise.report.frame import render
 from ratewise.settings import Settings
 
@@ -21,11 +21,24 @@ def recommendation_page(
     `sources` maps each input's name to its SHA-256, `notes` are lines on what was read, and
     `period_label` turns a period's number into text.
     """
+    fields, limits = assessment.fields, settings.limits
     return render(
         "recommendation.html",
-        fields=assessment.fields,
-        charts=assessment_charts(assessment, period_label=period_label),
-        settings=settings.to_dict(),
+        fields=fields,
+        ratios=assessment.book.history.ratios,
+        period=summary.period_name(fields["period"], period_label),
+        headline=summary.headline(assessment, period_label),
+        story=summary.story(assessment),
+        tiles=summary.tiles(assessment),
+        charts=figures.assessment_charts(assessment, period_label=period_label),
+        segments=tables.segment_table(assessment),
+        segment_chart=figures.segment_chart(assessment),
+        segment_warnings=tables.segment_warnings(assessment),
+        limited=not limits.idle,
+        bound=tables.limit_table(assessment),
+        ruin=summary.ruin_tiles(assessment, limits),
+        ruin_chart=figures.ruin_chart(assessment, limits),
+        settings=tables.setting_rows(settings),
         sources=sources,
         notes=notes,
     )

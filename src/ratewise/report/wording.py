@@ -6,10 +6,10 @@ UNKNOWN = "–"
 
 
 def money(amount: float | None) -> str:
-    """Whole units from 100 up, and else as a price."""
+    """Whole units from 100 up or where there is no fraction, and else as a price."""
     if amount is None or not math.isfinite(amount):
         return UNKNOWN
-    return _signed(f"{amount:,.0f}") if abs(amount) >= 100 or amount == 0 else price(amount)
+    return _signed(f"{amount:,.0f}") if abs(amount) >= 100 or amount % 1 == 0 else price(amount)
 
 
 def price(amount: float | None, ratio: bool = False) -> str:

@@ -1,0 +1,115 @@
+"""The report's tables, as rows of text."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from ratewise.advice.assessment import Assessment
+from ratewise.limits.findings import NAMES
+from ratewise.limits.settings import Limits
+from ratewise.report.summary import interval
+from ratewise.report.wording import UNKNOWN, money, percent, price
+from ratewise.settings import Settings
+
+
+class Table(NamedTuple):
+    headings: list[str]
+    rows: list[list[str]]
+    words: int = 1
+    """How many columns, from the left, hold words and not numbers."""
+
+
+def segment_table(assessment: Assessment) -> Table:
+    ratios, rows = assessment.book.history.ratios, []
+    for part in assessment.segments:
+        fields, history = part.fields, part.case.situation.history
+        change = None if history.last_price is None else fields["price"] / history.last_price - 1
+        rows.append(
+            [
+                str(part.segment),
+                price(fields["price"], ratios),
+                "+" * (change is not None and change >= 0.0005) + percent(change, 1),
+                price(fields["best_price"], ratios),
+                interval(fields["best_price_interval"], ratios),
+                price(fields["cost_per_policy"], ratios),
+                money(fields["expected_profit"]),
+                f"{history.cohorts.sold.sum():,.0f}",
+            ]
+        )
+    cost = "Claims to base premium" if ratios else "Claims per policy"
+    headings = [
+        "Segment",
+        "Charge",
+        "Change",
+        "Best price",
+        "90% interval",
+        cost,
+        "Profit a period",
+        "Sold so far",
+    ]
+    return Table(headings, rows)
+
+
+def limit_table(assessment: Assessment) -> Table:
+    """The limits that moved a price."""
+    ratios, named = assessment.book.history.ratios, bool(assessment.segments)
+    rows = [
+        [
+            *[str(part.segment)] * named,
+            f"{NAMES[item['limit']].removeprefix('the ').capitalize()} ({item['limit']})",
+            price(part.fields["unlimited_price"], ratios),
+            price(part.fields["price"], ratios),
+            money(item["cost"]),
+        ]
+        for part in assessment.segments or [assessment]
+        for item in part.fields["limits_bound"]
+    ]
+    headings = [*["Segment"] * named, "Limit", "Without limits", "With limits", "Cost a period"]
+    return Table(headings, rows, 1 + named)
+
+
+def segment_warnings(assessment: Assessment) -> list[tuple[str, str]]:
+    """Those that the book as a whole does not have, each with the segments it concerns."""
+    concerned: dict[tuple[str, str], list[str]] = {}
+    for part in assessment.segments:
+        for warning in part.fields["warnings"]:
+            if warning not in assessment.fields["warnings"]:
+                concerned.setdefault(tuple(warning), []).append(str(part.segment))
+    return [(code, f"{', '.join(names)}: {message}") for (code, message), names in concerned.items()]
+
+
+def setting_rows(settings: Settings) -> list[tuple[str, str]]:
+    """Every setting in force, under the name that Python and the config file use."""
+    given, usual = settings.to_dict(), Limits()
+    given["limits"] = {
+        name: value for name, value in given["limits"].items() if value != getattr(usual, name)
+    } | (
+        {"loss_ratio_confidence": settings.limits.loss_ratio_confidence}
+        if settings.limits.max_loss_ratio
+        else {}
+    )
+    if triangle := settings.triangle:
+        factors = [round(factor, 4) for factor in triangle.factors]
+        given["triangle"] = {"step": triangle.step, "origin": triangle.origin, "factors": factors}
+    rows = []
+    for name, value in given.items():
+        inner = value if isinstance(value, Mapping) else {"": value}
+        rows += [
+            (f"{name}.{key}".rstrip("."), _text(item)) for key, item in inner.items() if item is not None
+        ]
+    return rows
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} = {_text(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_text, value))
+    if isinstance(value, bool):
+        return str(value).lower()
+    return (
+        UNKNOWN
+        if value is None
+        else str(value).removesuffix(".0")
+        if isinstance(value, float)
+        else str(value)
+    )
