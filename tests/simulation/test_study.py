@@ -227,7 +227,7 @@ def test_memory_does_not_grow_as_runs_finish(monkeypatch):
         ({"workers": 0}, "workers must be"),
         ({"scheduler": "tcp://127.0.0.1:1"}, "Give only one"),
         ({"per_period": "out.xlsx"}, ".parquet or .csv"),
-        ({"per_period": "absent/out.csv"}, "cannot be written"),
+        ({"per_period": f"{__file__}/out.csv"}, "cannot be written"),
         ({"limits": Limits(allowed_prices=[5])}, "leaves no price"),
         ({"limits": Limits(capital=1, capital_period=3)}, "after the first simulated period"),
     ],

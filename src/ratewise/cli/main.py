@@ -6,8 +6,10 @@ import typer
 
 from ratewise import __version__
 from ratewise.cli.demo import demo
+from ratewise.cli.paper import paper
 from ratewise.cli.recommend import recommend
 from ratewise.cli.serve import serve
+from ratewise.cli.simulate import simulate
 from ratewise.errors import InputError
 
 app = typer.Typer(
@@ -15,6 +17,8 @@ app = typer.Typer(
 )
 app.command()(recommend)
 app.command()(demo)
+app.command()(simulate)
+app.command()(paper)
 app.command()(serve)
 
 

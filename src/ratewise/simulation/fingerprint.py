@@ -4,6 +4,7 @@ import hashlib
 import sys
 import uuid
 from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
 from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
@@ -78,6 +79,9 @@ def _contents(value: object) -> list[object]:
         return [value.__func__]
     if isinstance(value, property | cached_property):
         return [value.fget if isinstance(value, property) else value.func]
+    if is_dataclass(value) and type(value).__module__.startswith("ratewise."):
+        # Ours may also hold what they have worked out from their fields.
+        return [type(value), *(getattr(value, item.name) for item in fields(value) if item.compare)]
     # Anything else is what pickle would keep of it.
     reduced = value.__reduce_ex__(4)
     if isinstance(reduced, str):

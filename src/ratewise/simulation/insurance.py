@@ -14,8 +14,11 @@ from ratewise.experience.records import Claim, Sale, Total
 from ratewise.models.product import Product
 from ratewise.simulation.world import World, luck
 
-MOST_CLAIMS = 50_000
+MOST_QUOTES, MOST_CLAIMS = 1_000_000, 50_000
 """In one period."""
+
+Reports = list[tuple[int, Claim | Total]]
+"""Records, each with the period in which it becomes known."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +34,8 @@ class Process:
     """Turns uniform numbers into claim amounts."""
     delay: Callable[[Floats], Floats]
     """Turns uniform numbers into the periods from occurrence to report."""
+    from_sale: bool = False
+    """Whether delays run from the sale instead."""
     total_delay: int | None = None
     """If set, a period's claims come as one total, up to this many periods after its cover ends."""
 
@@ -59,18 +64,23 @@ class InsuranceWorld(World):
     def _trade(self, price: float) -> tuple[Sale, float]:
         # All that comes before the claims uses the same random numbers at any price.
         rng, prices = luck(self._seed, 1, self.period), np.array([price])
+        sale = self._sell(rng, price)
+        expected = sale.sold * float(self.frequency(prices, self.period)[0])
+        return sale, self._queue(self._claims(rng, self.period, expected))
+
+    def _sell(self, rng: np.random.Generator, price: float) -> Sale:
         quotes = int(rng.poisson(self.process.quotes))
-        share = _shaken(
-            float(self.conversion(prices, self.period)[0]), self.process.demand_noise, rng.random()
-        )
+        share = float(self.conversion(np.array([price]), self.period)[0])
+        share = _shaken(share, self.process.demand_noise, rng.random())
         sold = int(np.count_nonzero(rng.random(quotes) < share))
-        ultimate = self._insure(rng, self.period, sold * float(self.frequency(prices, self.period)[0]))
-        return Sale(period=self.period, price=price, sold=sold, quotes=quotes), ultimate
+        return Sale(period=self.period, price=price, sold=sold, quotes=quotes)
 
-    def _insure(self, rng: np.random.Generator, period: int, expected: float, start: float = 0.0) -> float:
-        """Draw the claims on the cover sold in `period`, queue their reports, and return their total.
+    def _claims(
+        self, rng: np.random.Generator, period: int, expected: float, *, start: float = 0.0, after: int = 0
+    ) -> Reports:
+        """The claims on the cover sold in `period`, without single claims reported by the period `after`.
 
-        Claims are the points of a unit Poisson process below `expected`, so a policy that sells more meets
+        They are the points of a unit Poisson process below `expected`, so a policy that sells more meets
         the same claims and some more.
         """
         if expected > MOST_CLAIMS:
@@ -82,19 +92,25 @@ class InsuranceWorld(World):
         gap, size, when, delay = rng.random((int(expected + 9 * math.sqrt(expected)) + 20, 4)).T
         count = int(np.searchsorted(np.cumsum(-np.log1p(-gap)), expected))
         amounts = process.size(size[:count])
-        total = float(amounts.sum())
         if process.total_delay is not None:
             due = period + term - 1 + int(lateness * (process.total_delay + 1))
-            self._due[max(due, self.period)].append(Total(period=period, amount=total))
-            return total
-        occurred = period + start + term * when[:count]
-        reported = occurred + process.delay(delay[:count])
-        for amount, happened, told in zip(
-            amounts.tolist(), occurred.tolist(), reported.tolist(), strict=True
-        ):
-            claim = Claim(period=period, amount=amount, occurred=int(happened), reported=int(told))
-            self._due[int(told)].append(claim)
-        return total
+            return [(max(due, after + 1), Total(period=period, amount=float(amounts.sum())))]
+        clock = period + (start + term * when[:count]) * (not process.from_sale)
+        reported = (clock + process.delay(delay[:count])).astype(int)
+        columns = (column[reported > after].tolist() for column in (amounts, clock.astype(int), reported))
+        return [
+            (told, self._claim(period, amount, occurred, told))
+            for amount, occurred, told in zip(*columns, strict=True)
+        ]
+
+    def _claim(self, period: int, amount: float, occurred: int, reported: int) -> Claim:
+        return Claim(period=period, amount=amount, occurred=occurred, reported=reported)
+
+    def _queue(self, reports: Reports) -> float:
+        """Hold each record until it is due, and return their total."""
+        for due, record in reports:
+            self._due[due].append(record)
+        return float(sum(record.amount for _, record in reports))
 
 
 def _shaken(share: float, noise: float, uniform: float) -> float:

@@ -13,13 +13,12 @@ from ratewise.errors import InputError
 from ratewise.experience.checks import label, number, whole
 from ratewise.models.product import Product
 from ratewise.settings import Settings
-from ratewise.simulation.insurance import InsuranceWorld, Process
+from ratewise.simulation.insurance import MOST_QUOTES, InsuranceWorld, Process
 from ratewise.simulation.world import LONGEST_RUN, Family, luck
 
 Drawn = float | tuple[float, float]
 Curve = Callable[[Floats, int], Floats]
 
-MOST_QUOTES = 1_000_000
 _RIVAL_BLUR = 0.015
 """The relative price difference over which customers notice that a rival is cheaper."""
 

@@ -17,21 +17,25 @@ BATCH_ROWS = 50_000
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Refuse a place where no file can be written, before time is spent on its contents."""
-    folder = Path(path).parent
-    if Path(path).is_dir():
+    folder = next(parent for parent in Path(path).absolute().parents if os.path.lexists(parent))
+    if os.path.isdir(path):
         raise InputError(f"{path} is a folder. Give the name of a file.")
-    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+    if not (os.path.isdir(folder) and os.access(folder, os.W_OK)):
         raise InputError(f"{path} cannot be written: {folder} is not a folder that takes new files.")
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+def _replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A draft in a folder of its own, which takes the place of `path` if all goes well."""
     check_writable(path)
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
     folder = Path(tempfile.mkdtemp(prefix=".ratewise-", dir=Path(path).parent))
     try:
         yield folder / "draft"
-        os.replace(folder / "draft", path)
+        try:
+            os.replace(folder / "draft", path)
+        except OSError as error:
+            raise InputError(f"{path} cannot be replaced: {error.strerror}. Is it open elsewhere?") from None
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 
@@ -42,7 +46,7 @@ def period_writer(path: str | os.PathLike[str]) -> Iterator[Callable[[str, int, 
     suffix = Path(path).suffix.lower()
     if suffix not in (".parquet", ".csv"):
         raise InputError(f"{path}: per-period results are written as .parquet or .csv.")
-    with replacing(path) as draft:
+    with _replacing(path) as draft:
         batch: list[pl.DataFrame] = []
         parts: list[Path] = []
 

@@ -2,8 +2,10 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from ratewise.arrays import Floats
 from ratewise.experience.experience import Experience
 from ratewise.experience.records import Sale, Total
 from ratewise.models.product import GRID_SIZE, Product
+from ratewise.policies.base import Policy
 from ratewise.simulation.world import Family, Step, World, luck
 
 PRODUCT = Product(min_price=0.5, max_price=10.0)
@@ -18,6 +21,8 @@ DEMAND_LINE = (11.0, -0.8)
 LOG_CLAIMS_LINE = (3.0, 0.25)
 LOG_CLAIMS_NOISE = 0.25
 GP_NOISE = 0.05
+FLOOR, DELTA = 0.01, 0.1
+"""The c of the GLM policy and the δ of the GP policy."""
 # Holds every price that a policy's grid has, and three more between each pair.
 _KNOTS = np.geomspace(PRODUCT.min_price, PRODUCT.max_price, 4 * GRID_SIZE - 3)
 
@@ -88,20 +93,55 @@ def _roots() -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class LinearMarket(Family):
+class PaperMarket(Family):
+    """Here the names of the paper's policies stand for the settings of its experiments."""
+
+    name: str
+    periods: int
+    longest_delay: int = 0
+    claims_family: ClassVar[str]
+    gp: ClassVar[dict[str, object]]
+
+    def policy(self, given: object) -> Policy:
+        models = {
+            "demand_family": "gaussian",
+            "claims_family": self.claims_family,
+            "claims_basis": "total",
+            "opening_prices": (3.0, 3.3, 4.7),
+        }
+        settings: dict[str, Mapping[str, object]] = {
+            "glm": {**models, "c": FLOOR, "raw_prices": True},
+            "certainty-equivalent": models,
+            "controlled-variance": models,
+            "gp": {"claims_basis": "total", "delta": DELTA, "phi_scale": 1.0, **self.gp},
+        }
+        if isinstance(given, str) and given in settings:
+            given = {"name": given, **settings[given]}
+        return super().policy(given)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinearMarket(PaperMarket):
     name: str = "paper-glm"
     periods: int = 2_000
-    longest_delay: int = 0
+    claims_family = "lognormal"
+    gp: ClassVar[dict[str, object]] = {}
 
     def start(self, seed: int) -> LinearWorld:
         return LinearWorld(seed, self.periods, self.longest_delay)
 
 
 @dataclass(frozen=True, kw_only=True)
-class SampledMarket(Family):
+class SampledMarket(PaperMarket):
     name: str = "paper-gp"
     periods: int = 100
-    longest_delay: int = 0
+    claims_family = "gaussian"
+    gp: ClassVar[dict[str, object]] = {
+        "demand_kernel": "matern-3/2",
+        "claims_kernel": "matern-5/2",
+        "demand_hyperparameters": {"length": 1.0, "noise": GP_NOISE, "amplitude": 1.0, "mean": 0.0},
+        "claims_hyperparameters": {"length": 1.0, "noise": GP_NOISE, "amplitude": 1.0, "mean": 0.0},
+    }
 
     def start(self, seed: int) -> SampledWorld:
         return SampledWorld(seed, self.periods, self.longest_delay)

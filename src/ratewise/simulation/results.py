@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ratewise.files.export import write_file
 from ratewise.limits.settings import Limits
 from ratewise.policies.base import Policy
 from ratewise.policies.registry import describe_policy
+from ratewise.simulation.page import study_page
+from ratewise.simulation.summary import as_text
 from ratewise.simulation.tally import Estimate, Tally, estimate, share
 from ratewise.simulation.world import Family
 
@@ -46,15 +49,9 @@ class Study:
 
     def write_report(self, path: str | os.PathLike[str]) -> None:
         """Write one HTML page, which needs no network, with price paths, regret and the spread of results."""
-        from ratewise.simulation.output import replacing
-        from ratewise.simulation.page import study_page
-
-        with replacing(path) as draft:
-            draft.write_text(study_page(self.to_dict(), self._tallies), encoding="utf-8")
+        write_file(path, study_page(self.to_dict(), self._tallies).encode())
 
     def __repr__(self) -> str:
-        from ratewise.simulation.summary import as_text
-
         return as_text(self.to_dict())
 
     def _summary(self, name: str) -> Summary:

@@ -2,9 +2,11 @@
 
 import os
 import tomllib
+from collections.abc import Mapping
 from dataclasses import MISSING, fields, replace
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 from charset_normalizer import from_bytes
 
@@ -117,7 +119,21 @@ def find_market(market: object) -> Family:
     )
 
 
-def read_market(path: Path) -> Market:
+def changed(market: Family, keys: Mapping[str, Any]) -> Family:
+    """A market with some keys set anew. Each replaces the market's other way of saying the same thing."""
+    if not isinstance(market, Market):
+        for key in keys:
+            raise InputError(f"{key} cannot be changed on the market {market.name}.")
+        return market
+    others = (
+        ("expected_cost", "guess_ratio", None),
+        ("total_delay", "report_delay", 0.0),
+        ("size_variation", "size_tail", None),
+    )
+    return replace(market, **{**{other: unset for key, other, unset in others if key in keys}, **keys})
+
+
+def read_market(path: Path) -> Family:
     """The market that a TOML file describes. With `base`, its keys change those of a built-in scenario."""
     try:
         with path.open("rb") as file:
@@ -140,7 +156,7 @@ def _text(content: bytes) -> str:
         return str(from_bytes(content).best() or content.decode("latin-1")).lstrip("\ufeff")
 
 
-def _market(given: dict[str, object]) -> Market:
+def _market(given: dict[str, Any]) -> Family:
     known = [item.name for item in fields(Market)]
     base = given.pop("base", None)
     for key in given:
@@ -151,16 +167,8 @@ def _market(given: dict[str, object]) -> Market:
     if base is not None:
         if not isinstance(base, str) or base not in REALISTIC:
             raise InputError(f"base must be one of {', '.join(REALISTIC)}, not {repr(base)[:60]}.")
-        # A key replaces the scenario's other way of saying the same thing.
-        for key, other, unset in (
-            ("expected_cost", "guess_ratio", None),
-            ("total_delay", "report_delay", 0.0),
-            ("size_variation", "size_tail", None),
-        ):
-            if key in given:
-                given.setdefault(other, unset)
-        given = {**vars(REALISTIC[base]), **given}
+        return changed(REALISTIC[base], given)
     for item in fields(Market):
         if item.default is MISSING and item.name not in given:
             raise InputError(f"{item.name} is required.")
-    return Market(**given)  # type: ignore[arg-type]
+    return Market(**given)

@@ -5,7 +5,7 @@ import pickle
 import uuid
 import warnings
 from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -42,6 +42,17 @@ def run_all(
                 if shelf:
                     shelf.save(job, run)
             yield run
+
+
+def tracked(runs: Iterable[Run], total: int) -> Runs:
+    """The same runs, with a progress bar while standard error is a terminal."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    console = Console(stderr=True)
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        yield from bar.track(runs, total=total, description="Simulating")
 
 
 def _locally(jobs: Sequence[Job], workers: int) -> Runs:

@@ -1,21 +1,25 @@
 """`simulate`: compare policies on a market."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ratewise.analysis.result import Analysis
 from ratewise.errors import InputError
+from ratewise.experience.calendar import PER_YEAR
 from ratewise.experience.checks import label, whole
 from ratewise.limits.settings import Limits
 from ratewise.policies.base import Policy
 from ratewise.policies.registry import describe_policy
+from ratewise.simulation.fitted import fit_market
+from ratewise.simulation.output import period_writer
 from ratewise.simulation.results import Study
-from ratewise.simulation.run import Job, Run, settings_for
+from ratewise.simulation.run import Job, settings_for
 from ratewise.simulation.scenarios import find_market
-from ratewise.simulation.spread import run_all
+from ratewise.simulation.spread import run_all, tracked
 from ratewise.simulation.tally import Tally
 from ratewise.simulation.world import LONGEST_RUN, Family
 
@@ -29,7 +33,7 @@ PathLike = str | os.PathLike[str]
 
 def simulate(
     *,
-    market: PathLike | Family = "annual",
+    market: PathLike | Family | Analysis = "annual",
     policies: Sequence[Choosable] | Mapping[str, Choosable] = DEFAULT_POLICIES,
     runs: int = 40,
     periods: int | None = None,
@@ -44,11 +48,13 @@ def simulate(
     """Run each policy on the same draws of a market, with the same customers and claims.
 
     Args:
-        market: A built-in scenario's name, a TOML file, or a `Market`.
+        market: A built-in scenario's name, a TOML file, a `Market`, or what `analyse` returned, to
+            which a market is then fitted.
         policies: Names or policy objects; or a mapping to them from the names that results should use.
         runs: How many markets to draw.
         periods: The length of a run, in place of the market's own.
-        limits: Apply to every policy. With `capital`, the results say how often each was ruined.
+        limits: Apply to every policy. With `capital`, the results say how often each was ruined. An
+            analysis brings its own, unless these are given.
         seed: Fixes every draw. Different seeds share no run.
         workers: The number of processes on this machine; by default one for each core.
         scheduler: The address of a Dask scheduler whose workers do the runs instead.
@@ -56,6 +62,10 @@ def simulate(
         per_period: A .parquet or .csv file to write, with a row for each policy, run and period.
         progress: Show a progress bar on standard error.
     """
+    if isinstance(market, Analysis):
+        limits = limits or market.settings.limits
+        year = PER_YEAR[market.calendar.unit] if market.calendar else market.settings.limits.periods_per_year
+        market = fit_market(market.assessment, name=Path(str(market.sources[0])).name, periods_per_year=year)
     family = find_market(market)
     if periods is not None:
         family = replace(family, periods=whole("periods", periods, most=LONGEST_RUN))  # type: ignore[type-var]
@@ -73,11 +83,7 @@ def simulate(
     names = list(chosen)
     tallies = {name: Tally(runs, family.periods) for name in names}
     with ExitStack() as stack:
-        write = None
-        if per_period is not None:
-            from ratewise.simulation.output import period_writer
-
-            write = stack.enter_context(period_writer(per_period))
+        write = None if per_period is None else stack.enter_context(period_writer(per_period))
         results = run_all(jobs, workers=workers, scheduler=scheduler, keep=Path(keep) if keep else None)
         stack.enter_context(closing(results))
         for index, run in enumerate(tracked(results, len(jobs)) if progress else results):
@@ -86,17 +92,6 @@ def simulate(
             if write:
                 write(names[place], number + 1, run)
     return Study(family, chosen, tallies, limits, seed)
-
-
-def tracked(runs: Iterable[Run], total: int) -> Iterator[Run]:
-    """The same runs, with a progress bar while standard error is a terminal."""
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    console = Console(stderr=True)
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        yield from bar.track(runs, total=total, description="Simulating")
 
 
 def _named(market: Family, policies: Sequence[Choosable] | Mapping[str, Choosable]) -> dict[str, Policy]:

@@ -54,7 +54,7 @@ def verdict(study: Mapping[str, Any]) -> str:
     return f"{said} on average. In nine runs out of ten its gain is from {money(low)} to {money(high)}."
 
 
-def as_text(study: Mapping[str, Any]) -> str:
+def as_text(study: Mapping[str, Any], wrap: Callable[[str], str] = str) -> str:
     headings, rows = table(study)
     widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
     lines = [
@@ -62,4 +62,5 @@ def as_text(study: Mapping[str, Any]) -> str:
         for row in (headings, *rows)
     ]
     key = "Means over runs ± standard errors. Regret is expected profit lost against the best price."
-    return "\n".join([heading(study), "", *lines, "", *filter(None, [verdict(study), key, *study["notes"]])])
+    remarks = filter(None, [verdict(study), key, *study["notes"]])
+    return "\n\n".join([wrap(heading(study)), "\n".join(lines), *map(wrap, remarks)])
