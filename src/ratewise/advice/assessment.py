@@ -2,29 +2,22 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from ratewise.advice import notices as warn
+from ratewise.advice.notices import Notice
+from ratewise.advice.price_test import propose_test
+from ratewise.advice.reserves import Reserves, book_reserves
 from ratewise.arrays import Floats
 from ratewise.limits.ruling import Case, Ruling
+from ratewise.models.outlook import Outlook
 from ratewise.policies.base import Situation
 
+__all__ = ["Assessment", "Notice", "Reserves"]
 
-class Notice(NamedTuple):
-    """A warning: a code for programs and a message for people."""
-
-    code: str
-    message: str
-
-
-class Reserves(NamedTuple):
-    """The business written, by period of sale. Amounts are money."""
-
-    period: Floats
-    premium: Floats
-    reported: Floats
-    ultimate: Floats | None
+INTERVAL = (0.05, 0.95)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +33,7 @@ class Assessment:
     notices: tuple[Notice, ...] = ()
     """Warnings from outside the records, such as those about a file's other columns."""
     demand_unknown: bool = False
-    """Set where the records cannot show how demand responds to price, so that no best price is given."""
+    """Set where something outside the records shows that they say nothing about demand."""
 
     def for_segment(self, name: str | None) -> "Assessment":
         """A segment's assessment; for an unseen one, the pooled answer with a warning."""
@@ -50,47 +43,88 @@ class Assessment:
             if assessment.segment == name:
                 return assessment
         notice = Notice("unknown_segment", f"Segment {name!r} has no sales yet, so it gets the pooled price.")
-        return replace(self, segment=name, segments=(), notices=(*self.notices, notice))
+        ruling = self.ruling.for_unseen(name)
+        return replace(self, segment=name, ruling=ruling, segments=(), notices=(*self.notices, notice))
 
     @cached_property
     def reserves(self) -> Reserves:
-        situation = self.case.situation
-        cohorts = situation.history.cohorts
-        reported = situation.development.reported
-        return Reserves(cohorts.period, cohorts.price * cohorts.exposure, reported, reported)
+        return book_reserves(self.book, self.segment, self.case.situation.history)
 
     @cached_property
     def fields(self) -> dict[str, Any]:
         """The fields of a recommendation, by JSON key, apart from `segments`."""
-        outlook, price = self.case.outlook, self.ruling.choice.price
-        known = self.case.situation.history.prices_vary and not self.demand_unknown
-        findings = self.ruling.findings()
-        drawn = outlook.profit_of(outlook.draws)
-        slope = None if outlook.sales is None else np.gradient(outlook.sales, np.log(outlook.prices))
-        triangle = outlook.product.triangle
+        outlook, history, (price, reason) = self.case.outlook, self.case.situation.history, self.ruling.choice
+        warnings = [*self.notices, *warn.demand_notices(self.book, history)]
+        known = not (self.demand_unknown or any(notice.code in warn.NO_BEST_PRICE for notice in warnings))
+        best = outlook.best_price if known else None
+        findings, reserves = self.ruling.findings(), self.reserves
+        warnings += warn.price_notices(self.case, price, best)
+        warnings += warn.claims_notices(self.book, history, reserves)
+        warnings += [Notice(*warning) for warning in findings.warnings]
+        testing = any(notice.code in warn.NEEDS_TEST for notice in warnings)
+        cost, triangle = _at(outlook, outlook.cost, price), outlook.product.triangle
         return {
             "segment": self.segment,
             "period": self.book.history.present + 1,
             "price": price,
-            "best_price": outlook.best_price if known else None,
-            "best_price_interval": None
-            if drawn is None or not known
-            else tuple(np.quantile(outlook.prices[drawn.argmax(1)], [0.05, 0.95]).tolist()),
-            "expected_profit": None if outlook.profit is None else outlook.at(outlook.profit, price),
-            "cost_per_policy": None if outlook.cost is None else outlook.at(outlook.cost, price),
-            "cost_interval": None
-            if outlook.draws.cost is None
-            else tuple(outlook.at(q, price) for q in np.quantile(outlook.draws.cost, [0.05, 0.95], axis=0)),
-            "elasticity": None
-            if slope is None or outlook.sales is None or not known
-            else outlook.at(slope, price) / outlook.at(outlook.sales, price),
-            "reported_claims": float(self.reserves.reported.sum()),
-            "ultimate_claims": None
-            if self.reserves.ultimate is None
-            else float(self.reserves.ultimate.sum()),
+            "best_price": best,
+            "best_price_interval": None if best is None else _best_price_interval(outlook, best),
+            "expected_profit": _at(outlook, outlook.profit, price) if known else None,
+            "cost_per_policy": cost,
+            "cost_interval": None if cost is None else _cost_interval(outlook, price, cost),
+            "elasticity": _elasticity(outlook, price) if known else None,
+            "reported_claims": float(reserves.reported.sum()),
+            "ultimate_claims": None if reserves.ultimate is None else float(reserves.ultimate.sum()),
             "development_factors": list(triangle.factors) if triangle else None,
-            "ruin_probability": None,
             **findings.fields,
-            "reason": self.ruling.choice.reason,
-            "warnings": [*self.notices, *(Notice(*warning) for warning in findings.warnings)],
+            "price_test": propose_test(history, outlook.product) if testing else None,
+            "reason": reason,
+            "warnings": _once_each(warnings),
         }
+
+
+def _at(outlook: Outlook, curve: Floats | None, price: float) -> float | None:
+    value = None if curve is None else outlook.at(curve, price)
+    return value if value is not None and np.isfinite(value) else None
+
+
+def _around(value: float, draws: Floats) -> tuple[float, float] | None:
+    """The central interval of the draws, stretched if need be to hold the estimate itself."""
+    draws = draws[np.isfinite(draws)]
+    if len(draws) == 0:
+        return None
+    low, high = np.quantile(draws, INTERVAL).tolist()
+    return min(low, value), max(high, value)
+
+
+def _best_price_interval(outlook: Outlook, best: float) -> tuple[float, float] | None:
+    profit, prices = outlook.profit_of(outlook.draws), outlook.prices
+    interval = None if profit is None else _around(best, prices[profit.argmax(1)])
+    if interval is None:
+        return None
+    # Each draw's best price is known only to half a step of the grid.
+    half_step = float(prices[1] / prices[0]) ** 0.5
+    return max(interval[0] / half_step, float(prices[0])), min(interval[1] * half_step, float(prices[-1]))
+
+
+def _cost_interval(outlook: Outlook, price: float, cost: float) -> tuple[float, float] | None:
+    if outlook.draws.cost is None:
+        return None
+    place = outlook.at(np.arange(len(outlook.prices), dtype=float), price)
+    left = min(int(place), len(outlook.prices) - 2)
+    return _around(cost, outlook.draws.cost[:, left : left + 2] @ [left + 1 - place, place - left])
+
+
+def _elasticity(outlook: Outlook, price: float) -> float | None:
+    if outlook.sales is None or outlook.at(outlook.sales, price) <= 0:
+        return None
+    slope = np.gradient(outlook.sales, np.log(outlook.prices), edge_order=2)
+    return _at(outlook, slope / np.maximum(outlook.sales, 1e-300), price)
+
+
+def _once_each(warnings: list[Notice]) -> list[Notice]:
+    """Without repeats. A file's own account of buyers alone comes first, and replaces the general one."""
+    first: dict[object, Notice] = {}
+    for notice in warnings:
+        first.setdefault(notice.code if notice.code == "buyers_only" else notice, notice)
+    return list(first.values())

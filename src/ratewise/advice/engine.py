@@ -1,8 +1,8 @@
 """Runs a policy within the limits. The pricer, files, book, service and simulator all come through here."""
 
 import math
-from dataclasses import replace
 from functools import partial
+from numbers import Real
 from typing import Any
 
 from ratewise.advice.assessment import Assessment
@@ -11,9 +11,9 @@ from ratewise.errors import InputError
 from ratewise.experience.checks import label, whole
 from ratewise.experience.experience import Experience
 from ratewise.limits.ruling import Case, rule
-from ratewise.models.outlook import Outlook
 from ratewise.policies.allowed import Allowed
 from ratewise.policies.base import Choice, Policy, Situation
+from ratewise.policies.pooling import Plan, make_plans
 from ratewise.settings import Settings
 
 
@@ -31,14 +31,9 @@ class Engine:
         history = self.experience.history(as_of=as_of, elapsed=elapsed)
         settings, policy = self.settings, self.settings.policy
         book = Situation(product=settings.product, history=history, seed=settings.seed, cache=self._cache)
-        situations: dict[str | None, Situation] = {None: replace(book, history=history.pooled)}
-        situations |= {
-            name: replace(book, history=history.segment(name), cache={}) for name in history.segments
-        }
-        outlooks = {name: policy.estimate(situation) for name, situation in situations.items()}
         cases = {
-            name: Case(situation, outlooks[name], partial(_choose, policy, situation, outlooks[name]))
-            for name, situation in situations.items()
+            name: Case(plan.situation, plan.outlook, partial(_choose, policy, plan))
+            for name, plan in make_plans(policy, book).items()
         }
         rulings = rule(settings.limits, cases)
         segments = tuple(Assessment(book, name, cases[name], rulings[name]) for name in history.segments)
@@ -49,10 +44,10 @@ class Engine:
         return Recommendation(self.assess(as_of=as_of).for_segment(name))
 
 
-def _choose(policy: Policy, situation: Situation, outlook: Outlook, allowed: Allowed) -> Choice:
-    choice = policy.choose(situation, outlook, allowed)
+def _choose(policy: Policy, plan: Plan, allowed: Allowed) -> Choice:
+    choice = plan.choose(allowed)
     if not isinstance(choice, Choice):
         choice = Choice(choice, f"{type(policy).__name__} chose this price.")
-    if not math.isfinite(choice.price):
-        raise InputError(f"{type(policy).__name__} chose {choice.price}, which is not a price.")
+    if not isinstance(choice.price, Real) or not math.isfinite(choice.price):
+        raise InputError(f"{type(policy).__name__} chose {choice.price!r}, which is not a price.")
     return Choice(allowed.nearest(choice.price), choice.reason)

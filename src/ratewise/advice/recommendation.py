@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ratewise.advice.assessment import Assessment, Notice
+from ratewise.advice.assessment import Assessment
+from ratewise.advice.notices import Notice
+from ratewise.advice.price_test import PriceTest
 
 
 class Recommendation:
@@ -25,7 +27,14 @@ class Recommendation:
     reported_claims: float
     ultimate_claims: float | None
     development_factors: list[float] | None
+    limits_bound: list[dict[str, Any]]
+    unlimited_price: float | None
     ruin_probability: float | None
+    ruin_probability_error: float | None
+    ruin_horizon: int | None
+    one_year_loss: float | None
+    capital_needed: float | None
+    price_test: PriceTest | None
     reason: str
     warnings: list[Notice]
     segments: list["Recommendation"]

@@ -132,7 +132,9 @@ def fit_claims(development: Development, product: Product) -> ClaimsModel | None
         counts = np.bincount(listing.cohort * band.shape[1] + claim_band, minlength=band.size).reshape(
             band.shape
         )
-        sources.append((counts * 1.0, np.maximum(development.seen(edges), 0) * (exposure - closed)[:, None]))
+        sources.append(
+            (counts.astype(float), np.maximum(development.seen(edges), 0) * (exposure - closed)[:, None])
+        )
 
     informative = [source for source in sources if source[0].sum() > 0 and source[1].sum() > 0]
     effects = fit_frequency(layout, informative)
@@ -175,7 +177,7 @@ def _guessed(development: Development, product: Product, guess: float) -> Claims
 
 
 def _limit_largest(totals: Floats, exposure: Floats) -> Floats:
-    """Count the largest total logarithmically beyond twice the next largest, since one claim may be behind it."""
+    """Count the largest total logarithmically beyond twice the next, since one claim may be behind it."""
     if np.count_nonzero(totals) < 5:
         return totals
     largest = int(totals.argmax())

@@ -63,7 +63,7 @@ def prior_level(centre: float, *, guessed: bool) -> Normals:
 def fit_level(
     prior: Normals, listed: Normals | None = None, count: float = 0.0, exposure: float = 0.0
 ) -> Level:
-    """Combine a prior, the likelihood from `listed` claims, and a Poisson `count` of mean cost × `exposure`."""
+    """Combine a prior, the likelihood of `listed` claims, and a Poisson `count` on `exposure`."""
     centres, deviations = [*prior.mean], [*np.sqrt(prior.variance)]
     if listed is not None:
         main = listed.chance @ listed.mean

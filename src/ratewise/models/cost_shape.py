@@ -70,7 +70,7 @@ def age_edges(oldest: int) -> Ints:
 
 
 def fit_frequency(layout: Layout, sources: list[tuple[Floats, Floats]]) -> Effects:
-    """A Poisson regression. Each source is counts and exposure by cohort and band, with a level of its own."""
+    """A Poisson regression. Each source is counts and exposure by cohort and band, with its own level."""
     means, covariances, log_weights = _priors(layout, SELECTION)
     broad = np.tensordot(np.exp(log_weights), covariances, 1) * 3
     effects, identity = np.zeros(layout.size), np.eye(layout.size)
@@ -129,7 +129,7 @@ def _priors(layout: Layout, selection: _Prior) -> tuple[Floats, Floats, Floats]:
 def _average(
     information: Floats, score: Floats, means: Floats, covariances: Floats, log_weights: Floats
 ) -> Effects:
-    """The posterior under a mixture of normal priors, for the log likelihood score·x − x·information·x / 2."""
+    """The posterior under mixed normal priors, for the log likelihood score·x − x·information·x / 2."""
     system = np.eye(len(score)) + covariances @ information
     posterior = np.linalg.solve(system, covariances)
     pull = score - means @ information

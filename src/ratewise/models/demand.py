@@ -131,7 +131,7 @@ def _update(belief: DemandBelief, period: float, basis: Floats, sold: Floats, tr
     log_weight -= log_weight.max()
     keep = log_weight > -HOPELESS if prior.segments and log_weight.min() < -HOPELESS else slice(None)
     if len(seen) > 1:
-        covariances = (covariances + covariances.transpose(0, 2, 1)) / 2
+        covariances[:] = (covariances + covariances.transpose(0, 2, 1)) / 2
     return DemandBelief(
         prior=prior,
         binomial=belief.binomial,
@@ -163,7 +163,7 @@ def _linearise(
     root = np.sqrt(weight)
     whitened = np.column_stack([basis * root[:, None], root * point + (sold - fitted) / root])
     if len(sold) > basis.shape[1]:
-        whitened = np.linalg.qr(whitened, mode="r")[:-1]
+        whitened = np.asarray(np.linalg.qr(whitened, mode="r"))[:-1]
     return whitened[:, :-1], whitened[:, -1]
 
 

@@ -15,11 +15,11 @@ import numpy as np
 from ratewise.arrays import Floats
 
 NODES = 36
-SLOPE = (-3.5, 2.5)
+SLOPE = (-4.0, 2.2)
 BEND = (-0.5, 1.0)
 """Prior means and deviations of the trend's terms in log price."""
 # Each axis maps its alternatives to their prior weights.
-SHAPES = {(0.0, 1.0): 0.45, (0.25, 0.25): 0.2, (0.45, 0.1): 0.2, (0.55, 0.05): 0.15}
+SHAPES = {(0.0, 1.0): 0.4, (0.3, 0.3): 0.2, (0.6, 0.12): 0.2, (1.1, 0.12): 0.2}
 """The size of the Matérn 3/2 process, and its length as a share of the range of log price."""
 NOISE = {0.025: 0.35, 0.075: 0.4, 0.22: 0.25}
 """The deviation of a period's own shock, which the next period forgets."""

@@ -54,7 +54,7 @@ class Development:
     def maturity(self) -> Floats:
         """The share of ultimate claims expected to be known by now: 1 with a total, 0 if nothing is known."""
         if self.listing is None:
-            return self.final * 1.0
+            return self.final.astype(float)
         return np.where(self.final, 1.0, self.seen(np.array([0, len(self.listing.pattern.reported)]))[:, 0])
 
     @cached_property
@@ -81,7 +81,7 @@ class Development:
         end = (history.present - history.cohorts.period).astype(int)[:, None] + 1
         on_time = np.diff(running[np.clip(edges, np.maximum(end - window, 0), end)])
         if not self.start.any():
-            return on_time
+            return np.asarray(on_time)
         late = np.diff(running[np.clip(edges, np.maximum(end - window - 1, 0), end - 1)])
         return np.asarray(on_time + self.start[:, None] * (late - on_time))
 
@@ -107,7 +107,7 @@ def develop(history: History, product: Product) -> Development:
             amount[~superseded],
         )
     known = np.bincount(cohort, claims.amount, count)
-    growth = np.bincount(cohort, amount, count) - known
+    growth = (np.bincount(cohort, amount, count) - known).astype(float)
     paying = amount > 0
     net_share = max(float(amount.sum() / amount[paying].sum()), 0.05) if paying.any() else 1.0
 
@@ -121,7 +121,7 @@ def develop(history: History, product: Product) -> Development:
         clock, timed = np.where(dated, claims.occurred, guess), dated & np.isfinite(claims.reported)
     exposure = _exposure_by_lag(history, np.where(final, 0.0, cohorts.exposure), window, start)
     if triangle:
-        pattern = _borrow(triangle.developed(np.arange(len(exposure)) + 0.5), exposure)
+        pattern = _borrow(triangle.developed(np.arange(0.5, len(exposure), dtype=float)), exposure)
     else:
         lags = np.bincount((claims.reported - clock)[timed & paying].astype(int), minlength=len(exposure))
         pattern = learn_delay(exposure, lags.astype(float), term=product.term, from_sale=bool(from_sale))

@@ -36,4 +36,4 @@ def growth_to_come(history: History) -> Floats:
     moved = np.bincount(age[~first], change[~first], ages)[1:]
     steadying = STEADYING_CLAIMS * np.abs(amount).mean() + 1e-300
     steps = np.maximum(1 + moved / (np.maximum(older, 0) + steadying), 0.05)
-    return np.append(np.cumprod(steps[::-1])[::-1], 1.0)[age_now]
+    return np.asarray(np.append(np.cumprod(steps[::-1])[::-1], 1.0)[age_now])

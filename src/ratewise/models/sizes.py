@@ -10,18 +10,19 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from ratewise.arrays import Floats
 
 FEWEST_FOR_TAIL = 8
-SHAPE_PRIOR = (0.35, 0.35)
+SHAPE_PRIOR = (0.3, 0.3)
 """Mean and deviation of the Pareto shape ξ. Insurance claims usually have ξ from 0.2 to 0.9."""
 LOG_VARIANCE_PRIOR = (1.3, 4.0)
 """The variance of log size expected before any claims, and how many claims that guess is worth."""
 RAREST = 20_000
 """The tail stops at the claim expected once in this many, or once in three times the claims seen."""
-LOGNORMAL_ODDS = 1.0
+LOGNORMAL_ODDS = 0.5
+SMALL_SHARE = 0.2
 
 _SHAPES = np.linspace(0.025, 1.175, 24)[:, None]
 _RATES = np.exp(np.linspace(-6, 3, 46))
@@ -104,11 +105,14 @@ def fit_sizes(amounts: Floats) -> Sizes:
 
 
 def _log_moments(sizes: Floats) -> tuple[float, float]:
-    """Mean and variance of log size. Trivial amounts are raised, since they say nothing about the tail."""
-    logs = np.log(sizes)
-    logs = np.maximum(logs, logs[len(logs) // 2] - 4)
-    variance, worth = LOG_VARIANCE_PRIOR
-    return float(logs.mean()), (worth * variance + len(logs) * float(logs.var())) / (worth + len(logs) - 1)
+    """The lognormal whose quantiles best fit the larger claims. Small ones say little about the tail."""
+    count, first = len(sizes), int(SMALL_SHARE * len(sizes))
+    logs, scores = np.log(sizes[first:]), ndtri((np.arange(first, count) + 0.625) / (count + 0.25))
+    centred = scores - scores.mean()
+    slope = float(centred @ logs / (centred @ centred)) if count > 1 else 0.0
+    guess, worth = LOG_VARIANCE_PRIOR
+    variance = (worth * guess + (len(logs) - 1) * slope**2) / (worth + len(logs) - 1)
+    return float(logs.mean() - math.sqrt(variance) * scores.mean()), variance
 
 
 def _few(sizes: Floats) -> _Tail:
@@ -141,7 +145,7 @@ def _pareto(body: Floats, tail: Floats, threshold: float, rarest: float) -> _Tai
     centre = float((weight * log_mean).sum())
     # The body and the number of tail claims are uncertain too.
     squares = (body @ body + len(tail) * math.exp(2 * (weight * np.log(tail_mean)).sum())) / count
-    sampling = max(squares / math.exp(2 * centre) - 1, 0.0) / count
+    sampling = max(float(squares) / math.exp(2 * centre) - 1, 0.0) / count
     variance = float((weight * (log_mean - centre) ** 2).sum()) + sampling
     return _Tail(top + math.log(evidence), centre, variance, float((weight * _SHAPES).sum()))
 

@@ -1,6 +1,5 @@
 """The default policy: charge what is expected to earn most, counting what each price would teach."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,71 +7,120 @@ import numpy as np
 from ratewise.arrays import Floats
 from ratewise.experience.checks import number
 from ratewise.models.outlook import Outlook
+from ratewise.models.response import price_response
 from ratewise.policies.allowed import Allowed
 from ratewise.policies.base import Choice, Policy, Situation, opening_price
-from ratewise.policies.beliefs import AdaptiveOutlook, DemandCurve
+from ratewise.policies.beliefs import AdaptiveOutlook
+from ratewise.policies.learning import cliff_value, knowledge_gradient
 
-HORIZON = 50
-"""What is learned is taken to pay for this many periods."""
-CAUTION = 1.0
-"""Cost is loaded by this many times its log variance: a price too low loses more than one too high."""
-REACH = 1.25
+HORIZON = 30
+"""What is learned about demand is taken to pay for this many periods."""
+CLAIMS_LEARNING = 0.8
+"""A policy sold also teaches about cost. That is worth this share of cost times the variance of log cost."""
+REACH = 1.15
 """No price lies further than this factor beyond those tried, unless they do not cover cost."""
-TEST_STEP = 1.08
-OPTIMISM = 0.0
-REPEATS = 1
-
-_OUTCOMES, _CHANCES = np.polynomial.hermite_e.hermegauss(7)
-_CHANCES = _CHANCES / _CHANCES.sum()
-_EVERY = 4
+TEST_STEP = 1.07
+OPENING_PERIODS = 3
 
 
 @dataclass(frozen=True, kw_only=True)
 class AdaptivePolicy(Policy):
     """A GLM trend with a Gaussian process for what it misses, and cost per policy from developed claims.
 
-    It needs no tuning. `exploration` scales the value put on learning, and 0 turns testing off.
+    It needs no tuning. `exploration` scales the value that it puts on learning.
     """
 
     exploration: float = 1.0
 
     def __post_init__(self) -> None:
-        number("exploration", self.exploration, least=0, most=100)
+        number("exploration", self.exploration, least=0, most=5)
 
     def choose(self, situation: Situation, outlook: Outlook, allowed: Allowed) -> Choice:
         assert isinstance(outlook, AdaptiveOutlook)
-        history, prices, demand = situation.history, outlook.prices, outlook.demand
-        if demand is None or history.price_span is None or outlook.cost is None:
-            return Choice(allowed.nearest(opening_price(situation)), "This is an opening price.")
-        margin = outlook.product.income(
-            prices, outlook.base_premium
-        ) - outlook.base_premium * outlook.cost * np.exp(CAUTION * np.minimum(outlook.cost_variance, 0.2))
-        profit = outlook.sales * margin
-        score = profit.copy()
-        if HORIZON:
-            score += self.exploration * HORIZON * _value_of_learning(demand, margin)
-        if OPTIMISM:
-            c = demand.belief.covariance
-            sd = np.sqrt(((demand.basis @ c) * demand.basis).sum(1))
-            score += demand.sales(demand.mean + OPTIMISM * sd) * margin - profit
-        low, high = history.price_span
-        covering = prices[min(np.argmax(margin > 0) if margin.max() > 0 else len(prices), len(prices) - 1)]
-        outside = np.maximum(
-            np.log(low / REACH / prices), np.log(prices / (max(high, covering) * REACH))
-        ).clip(0)
-        score = np.where(outside > 0, score.min() - np.abs(score).max() * outside, score)
-        return Choice(allowed.best(prices, score), "x")
+        history, last = situation.history, situation.history.last_price
+        if last is None or history.price_span is None:
+            start = "the middle of the range" if outlook.cost is None else "the expected cost"
+            reason = (
+                f"This is an opening price, set from {start}, since there are no sales to learn from yet."
+            )
+            return Choice(allowed.nearest(opening_price(situation)), reason)
+        if outlook.profit is None:
+            reason = (
+                "This is an opening price that tests demand; a best price needs claims or an expected cost."
+            )
+            return Choice(_test_price(situation, allowed), reason)
+        if price_response(history).rises:
+            reason = "Sales seem to rise with price, which cannot be trusted, so this tests a nearby price."
+            return Choice(_test_price(situation, allowed), reason)
+
+        scores = self._scores(outlook, history.price_span)
+        price = _towards_best(allowed, outlook.prices, scores, last)
+        if not history.prices_vary:
+            if abs(np.log(price / last)) < np.log(TEST_STEP) / 2:
+                price = _test_price(situation, allowed, upwards=price > last)
+            reason = (
+                "Only one price has been tried, so this opening price tests how sales respond to another."
+            )
+        elif len(history.sales.period) < OPENING_PERIODS:
+            reason = "This is an opening price, chosen to show how sales respond while it earns."
+        else:
+            reason = _why(outlook, price, history.price_span)
+        return Choice(price, reason)
+
+    def _scores(self, outlook: AdaptiveOutlook, tried: tuple[float, float]) -> Floats:
+        """Profit now, plus the value of what is learned; lowest, and falling, beyond reach."""
+        demand, prices = outlook.demand, outlook.prices
+        assert demand is not None
+        assert outlook.cost is not None
+        assert outlook.cost_variance is not None
+        income = outlook.product.income(prices, outlook.base_premium)
+        cost = outlook.base_premium * outlook.cost
+        worth = self.exploration * CLAIMS_LEARNING * min(float(outlook.cost_variance.min()), 0.1)
+        margin = income - cost * (1 - worth)
+        learning = knowledge_gradient(demand, margin) + cliff_value(demand, margin, prices, tried[0])
+        scores = demand.sales(demand.mean) * margin + self.exploration * HORIZON * learning
+        covering = prices[np.argmax(income > cost)] if np.any(income > cost) else prices[-1]
+        beyond = np.maximum(np.log(tried[0] / prices), np.log(prices / max(tried[1], covering))) - np.log(
+            REACH
+        )
+        return np.where(beyond > 0, scores.min() - np.abs(scores).max() * beyond, scores)
 
 
-def _value_of_learning(demand: DemandCurve, margin: Floats) -> Floats:
-    """The knowledge gradient: how much one period at each price is expected to add to the best profit."""
-    basis, mean, margin = demand.basis[::_EVERY], demand.mean[::_EVERY], margin[::_EVERY]
-    covariance = basis @ demand.belief.covariance @ basis.T
-    sales = demand.sales(mean)
-    information = sales * (1 - sales / demand.traffic) if demand.belief.binomial else sales
-    noise = (1 / (information + 1e-9) + demand.belief.noise) / REPEATS
-    shift = covariance / np.sqrt(covariance.diagonal() + noise)[:, None]
-    profit = demand.sales(mean + _OUTCOMES[:, None, None] * shift) * margin
-    now = int(np.argmax(sales * margin))
-    value = _CHANCES @ (profit.max(2) - profit[:, :, now]) / REPEATS
-    return np.interp(np.arange(len(demand.mean)), np.arange(0, len(demand.mean), _EVERY), value)
+def _towards_best(allowed: Allowed, prices: Floats, scores: Floats, last: float) -> float:
+    """The best allowed price, or the way to a clearly better one that is more than a step from `last`."""
+    price, goal = allowed.best(prices, scores), float(prices[np.argmax(scores)])
+    step = allowed.nearest(goal)
+    on_the_way = min(last, goal) < step < max(last, goal) and step in allowed.prices[[0, -1]]
+    centred = abs((allowed.prices[0] + allowed.prices[-1]) / 2 / last - 1) < 0.01
+    gain = scores.max() - np.interp(price, prices, scores)
+    return step if on_the_way and centred and gain > 0.05 * abs(scores.max()) else price
+
+
+def _test_price(situation: Situation, allowed: Allowed, *, upwards: bool | None = None) -> float:
+    """A step to one side of the usual price: unless told, the side away from the last price."""
+    sales, last = situation.history.sales, situation.history.last_price
+    assert last is not None
+    recent = sales.period > sales.period[-1] - 12
+    customers = np.fmax(sales.quotes, sales.sold)[recent].clip(0) + 1e-9
+    usual = float(np.exp(np.average(np.log(sales.price[recent]), weights=customers)))
+    upwards = last <= usual * (1 + 1e-9) if upwards is None else upwards
+    first, second = (allowed.nearest(usual * TEST_STEP**side) for side in ((1, -1) if upwards else (-1, 1)))
+    return first if abs(np.log(first / last)) > 0.25 * abs(np.log(second / last)) else second
+
+
+def _why(outlook: AdaptiveOutlook, price: float, tried: tuple[float, float]) -> str:
+    best = outlook.best_price or price
+    assert outlook.demand is not None
+    assert outlook.profit is not None
+    side = "above" if price > best else "below"
+    if abs(price / best - 1) < 0.015 and outlook.profit.max() <= 0:
+        text = "No price in the range is expected to make a profit, and this one loses least"
+    elif abs(price / best - 1) < 0.015:
+        text = "This is at or close to the most profitable price on present knowledge"
+    elif (best > tried[1] * REACH and price < best) or (best < tried[0] / REACH and price > best):
+        text = "The best price seems to lie well outside those tried, so this moves towards it by a safe step"
+    else:
+        text = (
+            f"This is {abs(price / best - 1):.0%} {side} the best estimate, to learn about sales and claims"
+        )
+    return text + ("; the market seems to have just moved." if outlook.demand.belief.jump > 0.5 else ".")

@@ -55,6 +55,10 @@ class Policy:
         raise NotImplementedError(f"{type(self).__name__} must define choose(situation, outlook, allowed).")
 
 
+class Borrowing:
+    """Marks a policy whose segments are blended with the pooled book, and follow its exploration."""
+
+
 def opening_price(situation: Situation) -> float:
     """A first price: the expected cost at a 70% loss ratio, or else the middle of the range."""
     product = situation.product

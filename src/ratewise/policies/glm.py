@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ratewise.experience.checks import number
 from ratewise.models.outlook import Outlook
 from ratewise.policies.allowed import Allowed
-from ratewise.policies.base import Choice, Situation
+from ratewise.policies.base import Borrowing, Choice, Situation
 from ratewise.policies.certainty_equivalent import best_on_estimates
 from ratewise.policies.checks import check_choice, check_number
 from ratewise.policies.dispersion import Dispersion, standard_floor
@@ -18,7 +18,7 @@ _NUDGED = "This is moved away from the best estimated price, so that prices vary
 
 
 @dataclass(frozen=True, kw_only=True)
-class GLMPolicy(RegressionPolicy):
+class GLMPolicy(RegressionPolicy, Borrowing):
     """Charges the best price on two fitted GLMs, unless prices would then vary too little.
 
     Args:

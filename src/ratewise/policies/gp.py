@@ -23,7 +23,7 @@ from ratewise.models.observations import (
 )
 from ratewise.models.outlook import Outlook, best_index
 from ratewise.policies.allowed import Allowed
-from ratewise.policies.base import Choice, Policy, Situation
+from ratewise.policies.base import Borrowing, Choice, Policy, Situation
 from ratewise.policies.checks import CLAIMS_BASES, check_choice, check_number
 from ratewise.policies.evidence import claims_observations, open_claims
 from ratewise.policies.opening import next_opening, still_opening
@@ -43,7 +43,7 @@ class GPOutlook(Outlook):
 
 
 @dataclass(frozen=True, kw_only=True)
-class GPPolicy(Policy):
+class GPPolicy(Policy, Borrowing):
     """Charges the price whose profit could plausibly be highest.
 
     Args:

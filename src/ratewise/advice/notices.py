@@ -1,0 +1,118 @@
+"""Warnings: what a person should know before acting on a price."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ratewise.advice.reserves import Reserves
+from ratewise.experience.history import History
+from ratewise.limits.ruling import Case
+from ratewise.models.response import price_response
+from ratewise.policies.base import Situation
+
+NO_BEST_PRICE = frozenset(
+    {"no_price_variation", "demand_rises_with_price", "buyers_only", "prices_far_from_range"}
+)
+"""With any of these the records cannot show the best price, so none is given."""
+NEEDS_TEST = (NO_BEST_PRICE - {"prices_far_from_range"}) | {"price_confounded", "outside_prices_seen"}
+MATURE = 0.8
+
+
+class Notice(NamedTuple):
+    """A warning: a code for programs and a message for people."""
+
+    code: str
+    message: str
+
+
+def demand_notices(book: Situation, own: History) -> Iterator[Notice]:
+    """Reasons to distrust what the records say about demand. A segment leans on the whole book's evidence."""
+    history, product = book.history, book.product
+    if history.price_span is None:
+        return
+    (low, high), response, sales = history.price_span, price_response(history), history.sales
+    if high < product.min_price / 3 or low > product.max_price * 3:
+        unit = (
+            "Is price money, and the range a ratio to base premium?"
+            if history.ratios
+            else "Are both in one unit?"
+        )
+        yield Notice(
+            "prices_far_from_range",
+            f"The prices recorded, {low:g} to {high:g}, are far from the range of {product.min_price:g} to "
+            f"{product.max_price:g}. {unit}",
+        )
+    if response.hardly_varied:
+        within = " within each segment" if history.segments else ""
+        yield Notice(
+            "no_price_variation",
+            f"Prices have hardly varied{within}, so the records cannot show how sales respond to price.",
+        )
+    elif response.rises or (history.segments and price_response(own).score > 3):
+        yield Notice(
+            "demand_rises_with_price",
+            "Sales seem to rise with price. Usually something else, such as the kind of customer, moved "
+            "with price; allow for it with a control column, or run a price test.",
+        )
+    elif history.has_quotes and np.array_equal(sales.sold, sales.quotes) and sales.sold.max() <= 1:
+        yield Notice("buyers_only", "Every record is a sale, so nothing shows who declined or at what price.")
+
+
+def price_notices(case: Case, price: float, best: float | None) -> Iterator[Notice]:
+    outlook, span = case.outlook, case.situation.history.price_span
+    product = outlook.product
+    if best is not None and not product.min_price * (1 + 1e-9) < best < product.max_price * (1 - 1e-9):
+        end, beyond = ("top", "above") if best > outlook.prices[1] else ("bottom", "below")
+        yield Notice(
+            "best_price_at_bound",
+            f"Profit is highest at the {end} of the price range, so the true best price may lie {beyond} it.",
+        )
+    if outlook.cost is not None:
+        margin = product.income(outlook.prices, outlook.base_premium) - outlook.base_premium * outlook.cost
+        profit = margin if outlook.profit is None else outlook.profit
+        if profit.max() < 0 or margin.max() < 0:
+            yield Notice("unprofitable", "Every price in the range is expected to lose money.")
+        elif outlook.at(profit, price) < 0:
+            yield Notice("unprofitable", "This price is expected to lose money, though others would not.")
+    if best is not None and span is not None:
+        for name, value in (("best price", best), ("next price", price)):
+            if not span[0] / 1.02 <= value <= span[1] * 1.02:
+                yield Notice(
+                    "outside_prices_seen",
+                    f"The {name} lies outside the prices tried, {span[0]:,.5g} to {span[1]:,.5g}, so it "
+                    "rests on the shape assumed for demand.",
+                )
+                break
+
+
+def claims_notices(book: Situation, own: History, reserves: Reserves) -> Iterator[Notice]:
+    history, reported = book.history, float(reserves.reported.sum())
+    if reserves.ultimate is None:
+        yield Notice(
+            "no_cost", "There is no best price until claims are recorded or an expected cost is given."
+        )
+        return
+    ultimate = float(reserves.ultimate.sum())
+    if ultimate > 0 and not history.has_claims:
+        yield Notice("immature_claims", "No claims are recorded, so cost rests on the expected cost alone.")
+    elif ultimate > 0 and reported < MATURE * ultimate:
+        yield Notice(
+            "immature_claims",
+            f"Only {max(reported, 0) / ultimate:.0%} of the claims expected on this business have come in. "
+            "The price allows for the rest.",
+        )
+    amounts = own.claims.amount[own.claims.amount > 0]
+    if len(amounts) >= 3 and amounts.max() > max(0.15 * amounts.sum(), 20 * np.median(amounts)):
+        yield Notice(
+            "large_claim",
+            f"One claim of {amounts.max():,.0f} is {amounts.max() / amounts.sum():.0%} of those listed. "
+            "It counts in full in ultimate claims; the price takes it as a sign of a heavy tail.",
+        )
+    if 2 * np.isnan(own.claims.reported).sum() > len(own.claims.reported) and not book.product.triangle:
+        yield Notice(
+            "claims_undated",
+            "Most claims have no report date, so the reporting delay is assumed. Give dates or a triangle.",
+        )
+    if history.segments and not history.claims_by_segment:
+        yield Notice("claims_not_by_segment", "Some claims name no segment, so all segments share one cost.")

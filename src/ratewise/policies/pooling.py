@@ -1,0 +1,149 @@
+"""Prices segments so that a small, new or long idle one borrows from the rest.
+
+The adaptive model fits all segments at once. A policy with a model of its own sees each segment and the
+pooled book apart; for the GLM and GP policies the two are then blended by credibility.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ratewise.arrays import Floats
+from ratewise.experience.history import History
+from ratewise.models.demand import learn_demand
+from ratewise.models.outlook import Curves, Outlook, normals
+from ratewise.policies.allowed import Allowed
+from ratewise.policies.base import Borrowing, Choice, Policy, Situation
+from ratewise.policies.beliefs import adaptive_outlook, pooled_outlook
+
+SLOPE_SPREAD, COST_SPREAD = 1.2, 0.2
+"""How far segments are taken to differ, in elasticity and in log cost, when blending by credibility."""
+IDLE_HALF_LIFE = 26
+
+
+class Plan(NamedTuple):
+    """What the policy expects of the pooled book or a segment, and how it would choose."""
+
+    situation: Situation
+    outlook: Outlook
+    choose: Callable[[Allowed], Choice | float]
+
+
+def make_plans(policy: Policy, book: Situation) -> dict[str | None, Plan]:
+    """A plan for the pooled book, under the key None, and for each segment."""
+
+    def plan(situation: Situation, outlook: Outlook) -> Plan:
+        return Plan(situation, outlook, partial(policy.choose, situation, outlook))
+
+    history, product = book.history, book.product
+    if not history.segments:
+        return {None: plan(book, policy.estimate(book))}
+    pooled = replace(book, history=history.pooled, cache={})
+    parts = {name: replace(book, history=history.segment(name), cache={}) for name in history.segments}
+    if type(policy).estimate is not Policy.estimate:
+        whole = plan(pooled, policy.estimate(pooled))
+        plans = {name: plan(part, policy.estimate(part)) for name, part in parts.items()}
+        if isinstance(policy, Borrowing):
+            plans = {name: _borrow(own, whole, book) for name, own in plans.items()}
+        return {None: whole} | plans
+    belief, claims = learn_demand(history, product, book.cache), book.claims_model
+    fitted = [
+        (part.history, adaptive_outlook(product, _counted_like(part.history, history), belief, claims, mix))
+        for part, mix in zip(parts.values(), np.eye(len(parts)), strict=True)
+    ]
+    return {None: plan(pooled, pooled_outlook(product, history, fitted, claims))} | {
+        name: plan(_with_book_span(parts[name], history), outlook)
+        for name, (_, outlook) in zip(parts, fitted, strict=True)
+    }
+
+
+def _counted_like(part: History, book: History) -> History:
+    """The segment with its demand counted as the book's is: against quotes, or without them."""
+    if part.has_quotes == book.has_quotes:
+        return part
+    if not book.has_quotes:
+        return replace(part, quoted_rows=0)
+    conversion = np.nansum(book.sales.sold * np.isfinite(book.sales.quotes)) / max(
+        np.nansum(book.sales.quotes), 1e-9
+    )
+    quotes = np.where(
+        np.isfinite(part.sales.quotes), part.sales.quotes, part.sales.sold / max(conversion, 1e-9)
+    )
+    return replace(part, sales=part.sales._replace(quotes=quotes), quoted_rows=len(quotes))
+
+
+def _with_book_span(part: Situation, book: History) -> Situation:
+    """A segment that has seen one price can still use the slope that the others have shown."""
+    if part.history.prices_vary or not any(book.segment(name).prices_vary for name in book.segments):
+        return part
+    return replace(part, history=replace(part.history, price_span=book.price_span))
+
+
+def _borrow(own: Plan, whole: Plan, book: Situation) -> Plan:
+    history, pooled = own.situation.history, whole.outlook
+    if pooled.sales is None or pooled.cost is None or history.last_price is None:
+        cost = replace(pooled, sales=None, claims=None, sample=lambda: Curves(cost=pooled.draws.cost))
+        return Plan(own.situation, cost, whole.choose)
+    on_demand, on_cost = _credibility(own, book)
+    latest = history.cohorts.sold[-4:]
+    size = (latest.sum() + 0.5) / len(latest) / max(pooled.at(pooled.sales, history.last_price), 1e-9)
+    offset = np.log(pooled.prices / history.last_price)
+
+    def blend(
+        mine: Curves, theirs: Curves, slope: Floats | float = 0.0, level: Floats | float = 0.0
+    ) -> Curves:
+        sales = _mix(mine.sales, theirs.sales, on_demand, size * np.exp(SLOPE_SPREAD * slope * offset))
+        cost = _mix(mine.cost, theirs.cost, on_cost, np.exp(COST_SPREAD * level))
+        claims = None if sales is None or cost is None else sales * cost * history.base_premium
+        return Curves(sales=sales, cost=cost, claims=claims)
+
+    mean, noise = blend(own.outlook, pooled), normals(2, stream=13)
+    outlook = Outlook(
+        product=pooled.product,
+        base_premium=history.base_premium,
+        sales=mean.sales,
+        cost=mean.cost,
+        claims=mean.claims,
+        sample=lambda: blend(own.outlook.draws, pooled.draws, noise[:, :1], noise[:, 1:]),
+    )
+
+    def choose(allowed: Allowed) -> Choice:
+        """The blended best price, moved as far as the policy would explore from the pooled one."""
+        choice = whole.choose(Allowed.between(pooled.prices))
+        price = choice.price if isinstance(choice, Choice) else choice
+        reason = (
+            f"This follows the pooled price, with {on_demand:.0%} weight on the segment's own demand and "
+            f"{on_cost:.0%} on its own claims."
+        )
+        return Choice(
+            allowed.nearest(price * (outlook.best_price or price) / (pooled.best_price or price)), reason
+        )
+
+    return Plan(_with_book_span(own.situation, book.history), outlook, choose)
+
+
+def _credibility(own: Plan, book: Situation) -> tuple[float, float]:
+    """The weights that a segment's own demand and claims deserve. Both fade while it is idle."""
+    history, claims = own.situation.history, book.claims_model
+    fade = 0.5 ** ((book.history.sales.period[-1] - history.sales.period[-1]) / IDLE_HALF_LIFE)
+    sold, log_price = np.maximum(history.sales.sold, 0) + 1e-9, np.log(history.sales.price)
+    demand = fade * SLOPE_SPREAD**2 * float(sold @ (log_price - np.average(log_price, weights=sold)) ** 2)
+    cost = 0.0
+    if (
+        claims is not None
+        and claims.dispersion > 0
+        and book.history.claims_by_segment
+        and book.history.has_claims
+    ):
+        seen = history.cohorts.exposure * own.situation.development.maturity
+        cost = fade * COST_SPREAD**2 * float(seen @ claims.cost(history.cohorts.price)) / claims.dispersion
+    return demand / (1 + demand), cost / (1 + cost)
+
+
+def _mix(own: Floats | None, pooled: Floats | None, weight: float, scale: Floats | float) -> Floats | None:
+    if own is None or pooled is None:
+        return None if pooled is None else pooled * scale
+    return weight * own + (1 - weight) * pooled * scale
