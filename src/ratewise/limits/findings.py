@@ -143,15 +143,15 @@ def ruin_findings(limits: Limits, surplus: Surplus, outcome: Outcome) -> Finding
         "one_year_loss": outcome.one_year_loss,
         "capital_needed": needed,
     }
-    if limits.max_ruin_probability is None or outcome.probability <= limits.max_ruin_probability:
+    if limits.max_ruin_probability is None or outcome.shortfall <= 0:
         return Findings(fields, [])
     message = (
-        f"No allowed price is safe. This one needs least capital, and its chance of ruin within "
+        f"No allowed price is safe. Even at this one, among the safest, the chance of ruin within "
         f"{surplus.horizon} periods is {outcome.probability:.1%}, against a limit of "
         f"{100 * limits.max_ruin_probability:g}%. Capital of {math.ceil(needed):,} would be needed, "
         f"not {limits.capital:,.0f}."
     )
-    conflict = "max_ruin_probability cannot be met within the price range and the hard limits."
+    conflict = "The limit on ruin (max_ruin_probability) gave way to the price range and the hard limits."
     return Findings(fields, [("no_safe_price", message), ("limits_conflict", conflict)])
 
 

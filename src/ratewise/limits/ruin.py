@@ -106,7 +106,7 @@ class Surplus:
 
 def _exceeded(values: Floats, chance: float) -> float:
     """The lowest of the values that no more than the share `chance` of them exceed."""
-    place = len(values) - 1 - int(chance * len(values))
+    place = len(values) - 1 - int(chance * len(values) + 1e-9)
     return float(np.partition(values, place)[place])
 
 

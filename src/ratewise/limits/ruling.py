@@ -108,13 +108,12 @@ class _Book:
         return [("limits_conflict", message)] if names else []
 
     def _keep_safe(self, solvency: Solvency) -> None:
-        if solvency.safe(self.prices) or (search := self.search) is None:
+        if solvency.at(self.prices).shortfall <= 0 or (search := self.search) is None:
             return
         limit, hard = "max_ruin_probability", self._hard.items()
-        if search.any_safe:
-            self._settle({name: each.then(limit, search.narrow(name, each.allowed)) for name, each in hard})
+        self._settle({name: each.then(limit, search.narrow(name, each.allowed)) for name, each in hard})
         # The search tried only some prices, so the policy's choice among the rest is simulated too.
-        if not (search.any_safe and solvency.safe(self.prices)):
+        if not search.accepts(self.prices):
             refuge = search.refuge(self.prices)
             self._settle({name: each.then(limit, only(refuge[name])) for name, each in hard})
 
@@ -170,6 +169,6 @@ class _Limited(Ruling):
         book, price = self._book, self.choice.price
         span = renewals.random_span(book.limits, book.groups, self._name, book.prices)
         allowed = within(self._funnel.allowed, *span) or only(price)
-        if book.search is not None and book.search.any_safe:
+        if book.search is not None:
             allowed = book.search.narrow(self._name, allowed)
         return allowed if contains(allowed, price) else only(price)

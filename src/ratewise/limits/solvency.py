@@ -14,6 +14,9 @@ from ratewise.limits.ruin import Outcome, Surplus
 from ratewise.policies.allowed import Allowed
 
 FACTORS, FIRST_LOOKS, CURVE_POINTS = 256, 12, 25
+NEARLY_LEAST = 0.1
+"""Where the business already written is the danger, pricing the book out of the market would save little
+capital and lose all profit. So this share more than the least is accepted."""
 
 
 class RuinCurve(NamedTuple):
@@ -50,9 +53,6 @@ class Solvency:
             self._outcomes[key] = self.surplus.simulate(income, claims, rank)
         return self._outcomes[key]
 
-    def safe(self, prices: Prices) -> bool:
-        return self.at(prices).probability <= self.surplus.target
-
     def curve(self, prices: Prices) -> RuinCurve:
         product = next(iter(self._outlooks.values())).product
         charged = [prices[name] for name in self._outlooks]
@@ -67,7 +67,10 @@ class Solvency:
 
 
 class Search:
-    """Moves all prices up and down by one factor, within the hard limits, to find where the book is safe."""
+    """Moves all prices up and down by one factor, within the hard limits, to find where the book is safe.
+
+    Where it is safe nowhere, the prices that need nearly the least capital are accepted.
+    """
 
     def __init__(
         self, solvency: Solvency, hard: Mapping[str | None, Allowed], groups: Sequence[Group], start: Prices
@@ -80,22 +83,23 @@ class Search:
         self._points = [point for point, _ in groupby(capped(groups, hard, prices) for prices in moved)]
         looks = set(np.linspace(0, len(self._points) - 1, FIRST_LOOKS).round().astype(int).tolist())
         looks.add(self._nearest(start, range(len(self._points))))
-        self._safe: dict[int, bool] = {}
-        while looks:
-            self._safe |= {place: solvency.safe(self._points[place]) for place in looks}
-            looks = self._next_looks()
+        self._shortfalls: dict[int, float] = {}
+        self._tolerated = 0.0
+        self._look(looks)
+        if (least := min(self._shortfalls.values())) > 0:
+            self._tolerated = least + NEARLY_LEAST * abs(solvency.surplus.opening + least)
+            self._look(self._next_looks())
 
-    @property
-    def any_safe(self) -> bool:
-        return any(self._safe.values())
+    def accepts(self, prices: Prices) -> bool:
+        return self._solvency.at(prices).shortfall <= self._tolerated
 
     def narrow(self, name: str | None, allowed: Allowed) -> Allowed:
-        """A segment's prices on the stretches that were found safe."""
+        """A segment's prices on the stretches that were accepted."""
         stretches = []
-        for safe, run in groupby(sorted(self._safe), self._safe.__getitem__):
-            prices = [self._points[place][name] for place in run]
+        for good, run in groupby(self._verdicts(), lambda verdict: verdict[1]):
+            prices = [self._points[place][name] for place, _ in run]
             allowed = including(including(allowed, prices[0]), prices[-1])
-            if safe:
+            if good:
                 stretches.append((prices[0], prices[-1]))
         wanted = np.any(
             [(allowed.prices >= low) & (allowed.prices <= high) for low, high in stretches], axis=0
@@ -103,9 +107,16 @@ class Search:
         return keep(allowed, wanted) or only(stretches[0][0])
 
     def refuge(self, prices: Prices) -> Prices:
-        """The nearest prices that were simulated and found safe, or else those that need least capital."""
-        places = [place for place in sorted(self._safe) if self._safe[place]]
-        return self._points[self._nearest(prices, places) if places else self._least_short()]
+        """The nearest prices that were simulated and accepted."""
+        return self._points[self._nearest(prices, [place for place, good in self._verdicts() if good])]
+
+    def _verdicts(self) -> list[tuple[int, bool]]:
+        return [(place, self._shortfalls[place] <= self._tolerated) for place in sorted(self._shortfalls)]
+
+    def _look(self, places: set[int]) -> None:
+        while places:
+            self._shortfalls |= {place: self._solvency.at(self._points[place]).shortfall for place in places}
+            places = self._next_looks()
 
     def _nearest(self, prices: Prices, places: Sequence[int]) -> int:
         def distance(place: int) -> float:
@@ -113,16 +124,14 @@ class Search:
 
         return min(places, key=distance)
 
-    def _least_short(self) -> int:
-        return min(sorted(self._safe), key=lambda place: self._solvency.at(self._points[place]).shortfall)
-
     def _next_looks(self) -> set[int]:
-        """Halfway across each edge of safety, or where nothing is safe yet, either side of the best."""
-        best = None if self.any_safe else self._least_short()
+        """Halfway across each edge of what is accepted, or where nothing is yet, either side of the best."""
+        best = min(sorted(self._shortfalls), key=self._shortfalls.__getitem__)
+        none_yet = self._shortfalls[best] > self._tolerated
         return {
             (left + right) // 2
-            for left, right in pairwise(sorted(self._safe))
-            if right - left > 1 and (self._safe[left] != self._safe[right] or best in (left, right))
+            for (left, good), (right, next_good) in pairwise(self._verdicts())
+            if right - left > 1 and (good != next_good or (none_yet and best in (left, right)))
         }
 
 
