@@ -5,6 +5,7 @@ import sys
 import typer
 
 from ratewise import __version__
+from ratewise.cli import book
 from ratewise.cli.demo import demo
 from ratewise.cli.paper import paper
 from ratewise.cli.recommend import recommend
@@ -19,6 +20,7 @@ app.command()(recommend)
 app.command()(demo)
 app.command()(simulate)
 app.command()(paper)
+app.add_typer(book.app, name="book")
 app.command()(serve)
 
 

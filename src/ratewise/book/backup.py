@@ -1,0 +1,30 @@
+"""Copying a book while it is in use, and checking it on the way."""
+
+from sqlalchemy import func, select
+
+from ratewise.book import formats, schema
+from ratewise.book.database import Location
+from ratewise.book.ledger import LEDGER_TABLES, Ledger, View
+
+
+def copy_book(ledger: Ledger, target: Location) -> int:
+    """Copy the ledger as it stands to a new file or database, and return its length."""
+    with ledger.reading() as view:
+        check_whole(view)
+        with Ledger.creating(target) as writer:
+            for table in (*LEDGER_TABLES, schema.tallies):
+                for rows in view.chunks(table, select(table)):
+                    writer.connection.execute(table.insert(), [row._asdict() for row in rows])
+        return view.head
+
+
+def check_whole(view: View) -> None:
+    """Check every page and checksum, and that no position is missing."""
+    formats.check_pages(view.database)
+    count = sum(1 for _ in view.entries())
+    for table in (schema.quotes, schema.policies):
+        count += view.connection.execute(
+            select(func.count()).where(table.c.position <= view.head)
+        ).scalar_one()
+    if count != view.head:
+        raise view.database.damaged(f"it holds {count:,} of its {view.head:,} entries")

@@ -1,0 +1,128 @@
+"""Connections to SQLite or PostgreSQL: durable commits, one writer at a time, and errors in plain words."""
+
+import os
+import re
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from sqlalchemy import Connection, QueuePool, create_engine, make_url
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from ratewise.book.errors import StorageError
+from ratewise.errors import InputError, needs_extra
+
+Location = str | os.PathLike[str]
+
+PATIENCE = 60
+"""Seconds to wait for another writer."""
+
+_WRITERS_LOCK = int.from_bytes(b"ratewise", "big")
+_RESTORE = "Keep this copy as it is, and restore a backup."
+
+
+class Database:
+    """A file, or a PostgreSQL database given by URL. Nothing is opened until it is used."""
+
+    def __init__(self, location: Location) -> None:
+        if not isinstance(location, str | os.PathLike):
+            raise InputError(f"A book is a path or a PostgreSQL URL, not {repr(location)[:60]}.")
+        self.name = os.fspath(location)
+        self.path: Path | None = None
+        self._turn = threading.Lock()
+        self._process = os.getpid()
+        # Transactions are begun by hand, since neither driver can begin one that takes the writers' lock.
+        options = {"isolation_level": "AUTOCOMMIT", "poolclass": QueuePool, "max_overflow": -1}
+        if (scheme := re.match(r"([\w+]{2,})://", self.name)) is None:
+            self.path = Path(self.name).expanduser().absolute()
+            self._engine = create_engine("sqlite://", creator=self._connect_to_file, **options)
+            return
+        if scheme[1] not in ("postgres", "postgresql", "postgresql+psycopg"):
+            raise InputError(f"A book is a file's path or a postgresql:// URL, not a {scheme[1]}:// URL.")
+        try:
+            url = make_url(self.name).set(drivername="postgresql+psycopg")
+        except (ArgumentError, ValueError):
+            raise InputError("Write the book's URL as postgresql://user@host:port/database.") from None
+        self.name = url.set(drivername="postgresql", query={}).render_as_string(hide_password=True)
+        url = url.set(query={"connect_timeout": "10", **url.query})
+        with needs_extra("postgres", "A book in PostgreSQL"):
+            self._engine = create_engine(url, pool_pre_ping=True, **options)
+
+    @property
+    def short_name(self) -> str:
+        return self.path.name if self.path else self.name.rpartition("/")[2]
+
+    def _connect_to_file(self) -> sqlite3.Connection:
+        assert self.path is not None
+        # A Windows share (file://host/...) needs an empty authority before it.
+        uri = re.sub(r"^file://(?!/)", "file:////", self.path.as_uri())
+        connection = sqlite3.connect(f"{uri}?mode=rw", uri=True, timeout=PATIENCE, check_same_thread=False)
+        # The journal stays SQLite's default, a rollback journal deleted at each commit: it works on network
+        # drives and leaves the book whole in one file. EXTRA syncs that deletion, which is the commit.
+        try:
+            connection.executescript("PRAGMA synchronous = EXTRA; PRAGMA fullfsync = ON")
+        except sqlite3.Error:
+            connection.close()
+            raise
+        return connection
+
+    @contextmanager
+    def connection(self) -> Iterator[Connection]:
+        """A connection on which each statement stands alone, so that reading holds no lock for long."""
+        if self._process != os.getpid():
+            self._engine.dispose(close=False)
+            self._process, self._turn = os.getpid(), threading.Lock()
+        try:
+            with self._engine.connect() as connection:
+                yield connection
+        except DBAPIError as error:
+            raise self._explain(error.orig) from error
+
+    @contextmanager
+    def transaction(self) -> Iterator[Connection]:
+        """Wait for other writers. On leaving, all that was written is on disk, or after an error none is."""
+        with self.connection() as connection, self._turn:
+            try:
+                connection.exec_driver_sql(
+                    "BEGIN IMMEDIATE"
+                    if self.path
+                    else f"BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = '{PATIENCE}s'; "
+                    "SELECT set_config('synchronous_commit', 'on', true) "
+                    "WHERE current_setting('synchronous_commit') = 'off'; "
+                    f"SELECT pg_advisory_xact_lock({_WRITERS_LOCK})"
+                )
+                yield connection
+                connection.exec_driver_sql("COMMIT")
+            except BaseException:
+                # After some errors the transaction, or the connection, has ended already.
+                if not connection.invalidated:
+                    with suppress(DBAPIError):
+                        connection.exec_driver_sql("ROLLBACK")
+                raise
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    def damaged(self, detail: str) -> StorageError:
+        return StorageError(f"{self.name} is damaged ({detail}). {_RESTORE}")
+
+    def _explain(self, cause: BaseException | None) -> StorageError:
+        code = getattr(cause, "sqlite_errorname", None) or getattr(cause, "sqlstate", None) or ""
+        detail = str(cause).strip().partition("\n")[0]
+        if detail.startswith("Could not decode"):
+            return self.damaged("some text in it is not UTF-8")
+        if code.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR", "XX", "42P01", "42703")):
+            return self.damaged(detail)
+        if code.startswith(("SQLITE_FULL", "SQLITE_IOERR", "53100")):
+            advice = "Nothing was changed. Check that its disk is working and has free space, and try again."
+        elif code.startswith(("SQLITE_BUSY", "SQLITE_LOCKED", "55P03")):
+            advice = f"Nothing was changed. Another program has held it for {PATIENCE} seconds; try again."
+        elif code.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_PERM", "42501", "25006")):
+            advice = "Nothing was changed. Check that you may write to it" + (
+                " and to its folder." if self.path else "."
+            )
+        else:
+            advice = "Check that it can be reached. A record with an id is safe to send again."
+        return StorageError(f"{self.name} cannot be used ({detail}). {advice}")

@@ -1,0 +1,11 @@
+"""Failures that the service tells apart, to give each its own status."""
+
+from ratewise.errors import InputError
+
+
+class StorageError(InputError):
+    """The book's file or database cannot be read or written."""
+
+
+class NotFoundError(InputError):
+    """An id names nothing in the book."""

@@ -1,0 +1,1 @@
+"""Alembic revisions, one a format. A revision is never edited once it is released."""

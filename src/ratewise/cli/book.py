@@ -1,0 +1,214 @@
+"""`ratewise book`: the commands that change a book. Those that read one are in `book_reading`."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ratewise.cli import book_reading, book_tokens
+from ratewise.cli.book_reading import AsJson, BookPlace, open_keeper, print_decision
+from ratewise.cli.options import LIMITS, READING, SETTINGS, TRIANGLE, Flag, takes
+from ratewise.errors import InputError
+
+app = typer.Typer(no_args_is_help=True, help="Keep a product's records and prices in a stored book.")
+
+_CALENDAR = tuple(flag for flag in READING if flag.key in ("period", "year_start"))
+_LIVE = (
+    Flag("approval", str, "required|automatic", "Whether a person approves each price. Default required."),
+    Flag("randomise", float, "SHARE", "Also quote this share above and below the price: 0.03 is 3%."),
+)
+Triangle = Annotated[Path | None, typer.Option(metavar="FILE", help="A triangle to borrow development from.")]
+
+
+def _with_triangle(given: dict[str, Any], path: Path | None, unit: str | None, term: int) -> dict[str, Any]:
+    options = {flag.key: given.pop(flag.key, None) for flag in TRIANGLE}
+    if path is None:
+        return given
+    from ratewise.cli.terminal import print_notes
+    from ratewise.files.reading import Reading
+    from ratewise.files.triangle import read_triangle
+
+    triangle, source = read_triangle(path, Reading(**options), unit=unit, term=term)
+    print_notes([source.summary(), *source.notes])
+    return {**given, "triangle": triangle}
+
+
+@app.command()
+@takes(SETTINGS, _LIVE, _CALENDAR, TRIANGLE, LIMITS)
+def init(
+    book: BookPlace,
+    start: Annotated[
+        datetime | None,
+        typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="The first day of period 1; needs --period."),
+    ] = None,
+    triangle: Triangle = None,
+    *,
+    given: dict[str, Any],
+) -> None:
+    """Create a book. Only the price range is required."""
+    from ratewise.book.book import create_ledger
+    from ratewise.book.terms import Terms
+    from ratewise.cli.terminal import print_notes
+    from ratewise.experience.calendar import Calendar
+    from ratewise.files.reading import Reading
+
+    reading = Reading(**{flag.key: given.pop(flag.key, None) for flag in _CALENDAR})
+    unit, year_start = reading.period, reading.year_start
+    if unit is None and (start or year_start):
+        raise InputError("--start and --year-start need --period: day, week, month, quarter or year.")
+    calendar = {"unit": unit, "start": None, "year_start": year_start} if unit else None
+    if unit and start:
+        year_start = year_start or (
+            start.month if unit == "year" else (start.month - 1) % 3 + 1 if unit == "quarter" else 1
+        )
+        calendar = Calendar(unit=unit, start=start.date(), year_start=year_start).to_dict()
+    term = Terms.of({key: value for key, value in given.items() if "triangle" not in key}).pricing["term"]
+    create_ledger(book, Terms.of(_with_triangle(given, triangle, unit, term), calendar))
+    print_notes(
+        ["Created the book. Load any history with 'ratewise book import', then run 'ratewise book next'."]
+    )
+
+
+@app.command("set")
+@takes(SETTINGS, _LIVE, TRIANGLE, LIMITS)
+def set_settings(
+    book: BookPlace,
+    unset: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Drop a setting. Repeatable.")
+    ] = None,
+    triangle: Triangle = None,
+    *,
+    given: dict[str, Any],
+) -> None:
+    """Change settings, as a new entry. Those not named stay as they are."""
+    from ratewise.book.book import Book
+    from ratewise.cli.terminal import print_notes
+
+    keeper = open_keeper(book)
+    with keeper.current() as memory:
+        terms = memory.register.terms
+    unit = terms.calendar["unit"] if terms.calendar else None
+    given = _with_triangle(given, triangle, unit, given.get("term") or terms.pricing["term"])
+    if not given and not unset:
+        raise InputError("Name a setting to change. 'ratewise book set --help' lists them.")
+    given["limits"] = {**terms.pricing["limits"], **given.get("limits", {})}
+    for name in (name.replace("-", "_") for name in unset or ()):
+        if name in given["limits"]:
+            del given["limits"][name]
+        elif name in (*terms.pricing, "approval", "randomise"):
+            given[name] = None
+        else:
+            raise InputError(f"--unset: {name!r} is not a setting. 'ratewise book set --help' lists them.")
+    Book(keeper).change_settings(**given)
+    print_notes(["The settings are stored. They apply from the next proposal."])
+
+
+@app.command("import")
+@takes(READING)
+def import_files(
+    book: BookPlace,
+    sales: Annotated[
+        Path | None, typer.Argument(metavar="[SALES]", help="As for 'ratewise recommend'.")
+    ] = None,
+    claims: Annotated[Path | None, typer.Option(metavar="FILE", help="A row per claim.")] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Where they differ, the files are right.")
+    ] = False,
+    add: Annotated[bool, typer.Option("--add", help="The files repeat nothing that is in the book.")] = False,
+    *,
+    given: dict[str, Any],
+) -> None:
+    """Add what is new in a sales export, a claims listing, or both. It is all or nothing."""
+    if sales is None and claims is None:
+        raise InputError("Give a file of sales, or --claims FILE, or both.")
+    from ratewise.book import importing
+    from ratewise.cli.terminal import print_notes, say
+    from ratewise.files.reading import Reading, counted
+
+    sources, added, warnings = importing.import_files(
+        open_keeper(book), sales, claims, Reading(**given), replace=replace, add=add
+    )
+    print_notes(line for source in sources for line in (source.summary(), *source.notes))
+    print_notes(f"Warning: {warning}" for warning in warnings)
+    nouns = {"sales": "sales row", "claims": "claim valuation", "totals": "claims total"}
+    news = ", ".join(counted(added[kind], noun) for kind, noun in nouns.items() if added[kind])
+    withdrawn = f" Withdrew {counted(added['withdrawn'], 'earlier sales row')}." if added["withdrawn"] else ""
+    say((f"Added {news}." if news else "Nothing was new.") + withdrawn)
+
+
+@app.command("next")
+def next_price(
+    book: BookPlace,
+    close: Annotated[
+        int | None, typer.Option(metavar="N", help="The period to close. Default: that of the latest record.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Close a period and propose the price for the next. Running it again changes nothing."""
+    from ratewise.book.book import Book
+    from ratewise.book.schema import quotes
+    from ratewise.cli.terminal import print_notes
+
+    keeper = open_keeper(book, pricing=True)
+    with keeper.current() as memory, keeper.ledger.reading() as view:
+        register, latest = memory.register, memory.present
+        live = next(view.chunks(quotes, quotes.select().with_only_columns(quotes.c.position)), None)
+    if close is None and live and register.period:
+        # New quotes keep coming, so without a number a second run would close a second period.
+        raise InputError(
+            f"This book is quoted by the service, so name the period to close: --close {register.period} for "
+            "the open one. 'ratewise book show' gives the present price."
+        )
+    period = max(latest, (register.period or 1) - 1) if close is None else close
+    decision = Book(keeper).close_period(period=period, refresh=not live)
+    print_decision(decision.to_dict(), register.terms, ratios=bool(register.ratios), as_json=as_json)
+    if decision.status == "pending" and not as_json:
+        print_notes(["Accept or override it with 'ratewise book approve'."])
+
+
+@app.command()
+def approve(
+    book: BookPlace,
+    price: Annotated[float | None, typer.Option(metavar="X", help="Charge this in its place.")] = None,
+    segment: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=X", help="Override one segment's price. Repeatable.")
+    ] = None,
+    reason: Annotated[str | None, typer.Option(metavar="TEXT", help="Required for an override.")] = None,
+    proposal: Annotated[
+        int | None, typer.Option(metavar="N", help="Refuse if this is not the latest.")
+    ] = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Change a price already approved.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Accept the proposed price, or override it within the hard limits."""
+    from ratewise.book.book import Book
+
+    segments = {}
+    for pair in segment or ():
+        name, _, text = pair.rpartition("=")
+        try:
+            segments[name] = float(text)
+        except ValueError:
+            raise InputError(f"--segment takes NAME=PRICE, such as north=1.15, not {pair!r}.") from None
+    keeper = open_keeper(book)
+    decision = Book(keeper).approve(
+        price=price, segments=segments or None, reason=reason, proposal=proposal, replace=replace
+    )
+    with keeper.current() as memory:
+        register = memory.register
+    print_decision(
+        decision.to_dict(), register.terms, ratios=bool(register.ratios), as_json=as_json, brief=True
+    )
+
+
+for command in (
+    book_reading.show,
+    book_reading.report,
+    book_reading.evaluate,
+    book_reading.replay,
+    book_reading.export,
+    book_reading.backup,
+):
+    app.command()(command)
+app.add_typer(book_tokens.app, name="token")

@@ -1,0 +1,1 @@
+"""The HTTP service and its dashboard. It needs the `service` extra."""

@@ -1,0 +1,65 @@
+"""The application, and the server that runs it."""
+
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+import python_multipart  # noqa: F401  Forms need it. Without it, fail now and not at the first login.
+import uvicorn
+from fastapi import FastAPI
+
+from ratewise import __version__
+from ratewise.book.book import Book
+from ratewise.book.desk import Desk
+from ratewise.book.keeper import Keeper
+from ratewise.errors import InputError
+from ratewise.service.api import add_api
+from ratewise.service.counter import Counter
+from ratewise.service.dashboard import add_dashboard
+from ratewise.service.problems import BodyLimit, explain_refusals
+
+
+def create_app(keeper: Keeper) -> FastAPI:
+    """A book that has never closed a period gets its first proposal now."""
+    with keeper.current() as memory:
+        begun, present = memory.register.period is not None, memory.present
+    if not begun:
+        Book(keeper).close_period(period=present)
+    counter = Counter(Desk(keeper.ledger))
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        yield
+        counter.close()
+
+    # FastAPI's own documentation pages load their scripts from the internet.
+    app = FastAPI(
+        title="Ratewise",
+        version=__version__,
+        docs_url=None,
+        redoc_url=None,
+        lifespan=lifespan,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.add_middleware(BodyLimit)
+    explain_refusals(app)
+    add_api(app, keeper, counter)
+    add_dashboard(app, keeper, counter)
+    return app
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, TypeError, UnicodeError) as error:
+        raise InputError(
+            f"Cannot listen on {host}, port {port}: {error}. Try another --port or --host."
+        ) from None
+
+
+def run(app: FastAPI, listener: socket.socket) -> None:
+    """Serve until interrupted. Requests are not logged, since the ledger holds all that they changed."""
+    config = uvicorn.Config(
+        app, log_level="warning", access_log=False, ws="none", timeout_graceful_shutdown=30
+    )
+    uvicorn.Server(config).run([listener])

@@ -1,0 +1,138 @@
+"""The dashboard: the pending decision, the report's charts and the decisions so far."""
+
+from functools import lru_cache
+from typing import Any
+
+from fastapi import APIRouter, FastAPI, HTTPException, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import HTMLResponse, RedirectResponse
+
+from ratewise.book.book import Book
+from ratewise.book.decisions import all_decisions
+from ratewise.book.keeper import Keeper
+from ratewise.book.ledger import Entry
+from ratewise.book.memory import Memory
+from ratewise.book.register import Register
+from ratewise.book.tokens import author_of, fingerprint
+from ratewise.errors import InputError
+from ratewise.report import frame
+from ratewise.report.charts import Chart
+from ratewise.report.figures import assessment_charts
+from ratewise.service.counter import Counter
+from ratewise.service.problems import status_of
+from ratewise.service.sessions import Session, Sessions, read_form
+
+DECISIONS_SHOWN = 60
+_READERS = ("read", "admin")
+
+
+def add_dashboard(app: FastAPI, keeper: Keeper, counter: Counter) -> None:
+    router, sessions = APIRouter(include_in_schema=False), Sessions()
+
+    async def visitor(request: Request) -> tuple[Session, Entry]:
+        session = sessions.find(request)
+        if session is None or (token := await counter.token(session.fingerprint)) is None:
+            raise HTTPException(303, "Log in first.", {"Location": "/login"})
+        return session, token
+
+    @lru_cache(maxsize=1)
+    def charts(proposal: int) -> list[Chart]:
+        """From the records that the proposal saw, so that they agree with its figures."""
+        with keeper.ledger.reading() as view:
+            made = view.entry(view.entry(proposal).body["recommendation"]).body
+            memory = Memory(view.until(made["seen"]), keeper.policy)
+        assessment = memory.assess(as_of=made["as_of"], elapsed=made["elapsed"])
+        return assessment_charts(assessment, period_label=memory.register.terms.period_label)
+
+    def overview(session: Session, token: Entry, error: InputError | None, form: dict[str, str]) -> Response:
+        with keeper.ledger.reading() as view:
+            register = Register.read(view)
+            decisions = all_decisions(view.until(register.position), last=DECISIONS_SHOWN)
+        return _page(
+            "dashboard.html",
+            status_of(error) if error else 200,
+            book=keeper.ledger.database.short_name,
+            register=register,
+            decisions=decisions[::-1],
+            charts=charts(decisions[-1].proposal) if decisions else [],
+            form_key=session.form_key,
+            user=token.body,
+            error=error,
+            form=form,
+        )
+
+    @router.get("/")
+    async def home(request: Request) -> Response:
+        return await run_in_threadpool(overview, *await visitor(request), None, {})
+
+    @router.post("/approve")
+    async def approve(request: Request) -> Response:
+        session, token = await visitor(request)
+        form = await read_form(request, session)
+        if token.body["role"] != "admin":
+            raise HTTPException(403, "Approving needs a token with the role admin.")
+        try:
+            await run_in_threadpool(Book(keeper, author_of(token)).approve, **_approval(form))
+        except InputError as error:
+            return await run_in_threadpool(overview, session, token, error, form)
+        return RedirectResponse("/", 303)
+
+    @router.get("/login")
+    def login_page() -> Response:
+        return _page("login.html", 200, error=None)
+
+    @router.post("/login")
+    async def log_in(request: Request) -> Response:
+        hashed = fingerprint((await read_form(request)).get("token", "").strip())
+        token = await counter.token(hashed)
+        if token is None or token.body["role"] not in _READERS:
+            return _page("login.html", 403, error="That is not a token with the role admin or read.")
+        response = RedirectResponse("/", 303)
+        sessions.begin(request, response, hashed)
+        return response
+
+    @router.post("/logout")
+    async def log_out(request: Request) -> Response:
+        await read_form(request, (await visitor(request))[0])
+        response = RedirectResponse("/login", 303)
+        sessions.end(request, response)
+        return response
+
+    @router.get("/assets/{name}")
+    def asset(name: str) -> Response:
+        if name not in frame.ASSETS:
+            raise HTTPException(404, "Not Found")
+        return Response(frame.asset(name), 200, {"Cache-Control": "max-age=600"}, frame.ASSETS[name])
+
+    app.include_router(router)
+
+
+def _approval(form: dict[str, str]) -> dict[str, Any]:
+    """The arguments of `Book.approve`. A price left blank stays as proposed."""
+    if not (proposal := form.get("proposal", "")).isdecimal() or len(proposal) > 15:
+        raise InputError("proposal is missing from the form. Reload the page.")
+    prices = {}
+    for name, text in form.items():
+        if (name == "price" or name.startswith("segment:")) and text.strip():
+            try:
+                prices[name] = float(text)
+            except ValueError:
+                raise InputError(f"{name} must be a number such as 249.50, not {text[:40]!r}.") from None
+    return {
+        "proposal": int(proposal),
+        "price": prices.pop("price", None),
+        "segments": {name.removeprefix("segment:"): price for name, price in prices.items()},
+        "reason": form.get("reason"),
+        "replace": "replace" in form,
+    }
+
+
+def _page(template: str, status: int, **context: Any) -> Response:
+    headers = {
+        "Content-Security-Policy": frame.served_policy(),
+        "Cache-Control": "no-store",
+        "Referrer-Policy": "same-origin",
+        "X-Content-Type-Options": "nosniff",
+    }
+    page = frame.render(template, package="ratewise.service", assets_url="/assets", **context)
+    return HTMLResponse(page, status, headers)

@@ -1,0 +1,70 @@
+"""Refusals: a status, and one sentence that names the field."""
+
+import json
+import logging
+from collections.abc import Mapping
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from ratewise.book.errors import NotFoundError, StorageError
+from ratewise.errors import ConflictError, InputError
+
+LARGEST_BODY = 256 * 1024
+_TOO_LARGE = f"body: it is over the limit of {LARGEST_BODY:,} bytes."
+_STATUSES = {NotFoundError: 404, ConflictError: 409, StorageError: 503}
+
+
+def status_of(error: InputError) -> int:
+    return _STATUSES.get(type(error), 422)
+
+
+def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+    return Response(json.dumps({"detail": detail}), status, headers, "application/json")
+
+
+def explain_refusals(app: FastAPI) -> None:
+    @app.exception_handler(InputError)
+    async def refused(_: Request, error: InputError) -> Response:
+        if isinstance(error, StorageError):
+            # Where the book is kept is for the operator to read, not for callers.
+            logging.getLogger("uvicorn.error").error("%s", error)
+            return problem(
+                503, "The book cannot be reached or written; the service's log says why. Try again."
+            )
+        return problem(status_of(error), str(error))
+
+    @app.exception_handler(RequestValidationError)
+    async def invalid(_: Request, error: RequestValidationError) -> Response:
+        first = error.errors()[0]
+        place, *within = first["loc"]
+        if place == "body" and (not within or first["type"] == "json_invalid"):
+            return problem(422, "body: send a JSON object, with the header Content-Type: application/json.")
+        field = ".".join(str(part)[:60] for part in within)
+        return problem(422, f"{field}: {first['msg'].removeprefix('Value error, ').rstrip('.')}.")
+
+    @app.exception_handler(HTTPException)
+    async def failed(_: Request, error: HTTPException) -> Response:
+        return problem(error.status_code, error.detail, error.headers)
+
+
+class BodyLimit:
+    """Stops reading a body at the limit, whether or not its length was declared."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        size = 0
+
+        async def limited() -> Message:
+            nonlocal size
+            message = await receive()
+            size += len(message.get("body", b""))
+            if size > LARGEST_BODY:
+                raise HTTPException(413, _TOO_LARGE, {"Connection": "close"})
+            return message
+
+        await self._app(scope, limited, send)
