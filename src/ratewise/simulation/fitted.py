@@ -128,6 +128,9 @@ class FittedWorld(InsuranceWorld):
 
 def fit_market(assessment: Assessment, *, name: str, periods_per_year: float | None = None) -> FittedMarket:
     """The market that the adaptive model reads from a book, whichever policy made the assessment."""
+    if assessment.demand_unknown:
+        doubts = " ".join(notice.message for notice in assessment.notices)
+        raise InputError(f"{name} cannot show how demand responds to price, so no market fits it. {doubts}")
     book = assessment.book
     history, product = book.history.pooled, book.product
     situation = Situation(product=product, history=history)
@@ -243,7 +246,7 @@ def _remarks(assessment: Assessment, model: ClaimsModel) -> tuple[str, ...]:
         "Each run draws demand and cost from what the records leave uncertain, and holds them steady. The "
         "draws come from the adaptive policy's own model, which favours that policy."
     ]
-    if assessment.demand_unknown or not history.prices_vary:
+    if not history.prices_vary:
         remarks.append(
             "The records do not show how demand responds to price. These results rest on the model's "
             "prior, and are no evidence about this book."

@@ -23,7 +23,7 @@ def study_page(study: Mapping[str, Any], tallies: Mapping[str, Tally]) -> str:
     regret: list[Trace] = []
     for name, tally in tallies.items():
         mean, reach = tally.regret.mean[shown], 2 * tally.regret.error[shown]
-        regret.append(band("", shown + 1, mean - reach, mean + reach, colour=colours[name]))
+        regret.append(band("", shown + 1, np.maximum(mean - reach, 0), mean + reach, colour=colours[name]))
         regret.append(line(name, shown + 1, mean, colour=colours[name]))
     caption = (
         "Expected profit lost so far against the best price: the mean, and two standard errors around it."

@@ -13,6 +13,7 @@ from ratewise.experience.calendar import PER_YEAR
 from ratewise.experience.checks import label, whole
 from ratewise.limits.settings import Limits
 from ratewise.policies.base import Policy
+from ratewise.policies.fixed import FixedPrice
 from ratewise.policies.registry import describe_policy
 from ratewise.simulation.fitted import fit_market
 from ratewise.simulation.output import period_writer
@@ -74,7 +75,11 @@ def simulate(
     seed = whole("seed", seed, least=0, most=10**8)
     first = Job(market=family, policy=Policy(), seed=seed * MOST_RUNS, limits=limits or Limits())
     # Limits that do not suit the market are refused here, and not from inside a worker.
-    limits = settings_for(first, family.start(first.seed)).limits
+    settings = settings_for(first, family.start(first.seed))
+    limits, low, high = settings.limits, settings.min_price, settings.max_price
+    for name, policy in chosen.items():
+        if isinstance(policy, FixedPrice) and not low <= (policy.price or low) <= high:
+            raise InputError(f"{name}: the price {policy.price:g} is outside the range, {low:g} to {high:g}.")
     jobs = [
         replace(first, policy=policy, seed=first.seed + number, limits=limits)
         for number in range(runs)

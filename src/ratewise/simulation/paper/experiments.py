@@ -87,11 +87,11 @@ def _jobs(experiment: Experiment, size: Size) -> list[Job]:
         policy = replace(policy, hold_demand=True)
     probe = None
     if experiment.policy == experiment.market and experiment.delay in (0, DELAY):
-        probe = _parameter_error if experiment.market == "glm" else _band_used
+        probe = parameter_error if experiment.market == "glm" else _band_used
     return [Job(market=market, policy=policy, seed=seed, probe=probe) for seed in range(size.seeds)]
 
 
-def _parameter_error(world: World, assessment: Assessment) -> tuple[float]:
+def parameter_error(world: World, assessment: Assessment) -> tuple[float]:
     outlook = assessment.case.outlook
     assert isinstance(outlook, GLMOutlook)
     if outlook.demand_fit is None or outlook.claims_fit is None:
