@@ -191,7 +191,8 @@ def _climb(problem: _Problem, weighted: Floats, coefficients: Floats) -> Floats 
                 return None
         size = np.abs(step) @ reach / (1.0 if unitless else np.abs(coefficients) @ reach)
         if size <= settled:
-            return coefficients + step
+            # A start that is already the answer is kept, so that asking twice gives the very same numbers.
+            return coefficients if size < 10 * SETTLED**2 else coefficients + step
         for _ in range(MOST_HALVINGS):
             after = derivatives(coefficients + step)
             if (unitless and size < 0.1 and math.isfinite(after[0][0])) or _uphill(

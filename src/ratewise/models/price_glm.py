@@ -86,8 +86,8 @@ def fit_price_glm(
     elif np.abs(columns[1]).max() < 1e-6:
         return None
     if start is not None:
-        intercept, slope = start.coefficients.tolist()
-        warm = np.array([intercept + slope * centre, slope * centre])
+        (level, slope), shift = start.fit.coefficients.tolist(), centre / start.centre
+        warm = np.array([level + slope * (shift - 1), slope * shift])
     fit = fit_glm(
         columns.T,
         rows.value,
