@@ -18,6 +18,14 @@ def test_max_change_binds_and_says_what_it_cost():
     assert "(max_change) ruled out 200.00, at a cost of 1,05" in advice.reason
 
 
+def test_a_forced_price_is_not_passed_off_as_the_policys_wish():
+    pricer = knowing(140, max_change=0.1)
+    pricer.record_sales(period=2, price=150, sold=1, quotes=100)
+    assert pricer.recommend().reason.startswith(
+        "The price would be 200.00, but the limit on price changes (max_change) holds it at 165.00, at a cost"
+    )
+
+
 def test_a_limit_with_room_to_spare_is_not_mentioned():
     advice = knowing(195, max_change=0.1, min_sales=1).recommend()
     assert (advice.limits_bound, advice.unlimited_price, advice.reason) == ([], None, "This is the price.")
@@ -128,6 +136,8 @@ def test_a_limit_that_cannot_be_judged_yet_says_so(limits):
 
 
 def test_expenses_and_commission_enter_the_profit():
-    advice = knowing(expense=20, commission=0.2).recommend()
+    pricer = knowing(expense=20, commission=0.2)
+    pricer.record_sales(period=2, price=200, sold=1, quotes=100)
+    advice = pricer.recommend()
     assert advice.price == pytest.approx(120 / 0.8 + 100, rel=1e-4)
     assert advice.expected_profit == pytest.approx(1000 * math.exp(-2.5) * 80, rel=1e-3)

@@ -81,8 +81,11 @@ def what_bound(funnel: Funnel, chosen: float) -> tuple[float, list[Bound]]:
     return free, bound
 
 
-def explained(choice: Choice, free: float, bound: list[Bound]) -> Choice:
-    """The choice with the limits added to its reason. Slight rounding is not worth the words."""
+def explained(choice: Choice, free: float, bound: list[Bound], *, opening: bool) -> Choice:
+    """The choice with the limits as its reason. Slight rounding is not worth the words.
+
+    The policy's own reason would pass off a forced price as a wish, so it stays only for an `opening` one.
+    """
     told = [item for item in bound if item.limit not in _ROUNDING]
     if not told and abs(choice.price / free - 1) > 0.005:
         told = bound
@@ -90,7 +93,11 @@ def explained(choice: Choice, free: float, bound: list[Bound]) -> Choice:
         return choice
     *others, last = (f"{NAMES[item.limit]} ({item.limit})" for item in told)
     names = f"{', '.join(others)} and {last}" if others else last
-    text = f"{choice.reason.rstrip('.')}; {names} ruled out {amount(free, 2)}"
+    if opening:
+        text = f"{choice.reason.rstrip('.')}; {names} ruled out {amount(free, 2)}"
+    else:
+        holds = "hold" if others else "holds"
+        text = f"The price would be {amount(free, 2)}, but {names} {holds} it at {amount(choice.price, 2)}"
     if bound[0].cost is not None:
         cost = sum(item.cost or 0.0 for item in bound)
         text += f", at a cost of {amount(cost)} a period" if cost else ", at no cost"

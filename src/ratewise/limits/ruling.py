@@ -144,7 +144,9 @@ class _Limited(Ruling):
         if unseen:
             self._funnel = self._funnel.then("renewal_cap", only(choice.price))
         self._free, self._bound = what_bound(self._funnel, choice.price)
-        super().__init__(explained(choice, self._free, self._bound), self._for_quotes)
+        case = self._funnel.case
+        opening = case.outlook.profit is None or not case.situation.history.prices_vary
+        super().__init__(explained(choice, self._free, self._bound, opening=opening), self._for_quotes)
 
     def findings(self) -> Findings:
         fields, warnings = self._book.findings
