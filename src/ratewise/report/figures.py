@@ -43,7 +43,7 @@ def assessment_charts(assessment: Assessment, *, period_label: Label) -> list[Ch
 
 
 def ruin_chart(assessment: Assessment, limits: Limits) -> Chart | None:
-    if (curve := assessment.ruling.ruin_curve()) is None:
+    if assessment.fields["elasticity"] is None or (curve := assessment.ruling.ruin_curve()) is None:
         return None
     if assessment.book.history.segments:
         x, now, across = curve.factor - 1, 0.0, axis("Change to every segment's price", percent=True)
@@ -106,32 +106,35 @@ def _profit(assessment: Assessment) -> Chart | None:
     traces, reach = [line("Expected", outlook.prices, outlook.profit)], outlook.profit[None]
     if (drawn := outlook.profit_of(outlook.draws)) is not None:
         reach = np.quantile(drawn, INTERVAL, axis=0)
-        traces.insert(0, band("90% interval", outlook.prices, *reach))
+        traces.insert(0, band("", outlook.prices, *reach))
     # Deep losses at the lowest prices would flatten the part that matters.
     price = assessment.ruling.choice.price
     near = [outlook.at(curve, at) for curve in (*reach, outlook.profit) for at in (best, price)]
     size = max(np.abs(near)) or 1.0
     low = max(min(reach.min(), 0.0), min(*near, 0.0) - 0.5 * size)
     high = min(max(reach.max(), *near, 0.0), 2 * size)
-    pooled = ", were all segments charged one price" * bool(assessment.segments)
+    pooled = " if all segments paid one price" * bool(assessment.segments)
+    doubt = ", with its 90% interval" * (drawn is not None)
     return chart(
         "Profit against price",
         traces,
         x=_price_axis(assessment),
         y=axis("Profit a period", range=[low - 0.03 * size, high + 0.06 * size]),
-        marks=[("Recommended", price, ORANGE), ("Best", best, GREEN)],
-        caption=f"Ultimate profit on one period's business{pooled}. {_beyond_experience(assessment)}",
+        marks=[("Pooled price" if pooled else "Recommended", price, ORANGE), ("Best", best, GREEN)],
+        caption=f"Ultimate profit on one period's business{pooled}{doubt}. {_beyond_experience(assessment)}",
     )
 
 
 def _demand(assessment: Assessment) -> Chart | None:
     outlook, history = assessment.case.outlook, assessment.case.situation.history
     trials = history.trials()
-    if not (seen := trials > 0).any():
+    if not (seen := trials > 0).any() or (assessment.demand_unknown and not history.has_quotes):
         return None
     price, demand, trials = history.sales.price[seen], history.sales.demand[seen], trials[seen]
     distinct, group = np.unique(price, return_inverse=True)
-    caption = "Larger points rest on more " + ("quotes." if history.has_quotes else "periods.")
+    caption = f"Larger points rest on more {'quotes' if history.has_quotes else 'periods'}." * (
+        len(distinct) > 1
+    )
     if len(distinct) > MOST_POINTS:
         edges = np.geomspace(np.quantile(price, 0.005), np.quantile(price, 0.995), MOST_POINTS - 1)
         group = np.unique(np.searchsorted(edges, price), return_inverse=True)[1]
@@ -142,7 +145,7 @@ def _demand(assessment: Assessment) -> Chart | None:
     x, y = np.bincount(group, trials * price) / weight, np.bincount(group, demand) / weight
     size = np.sqrt(weight / weight.max())
     traces, top = [points("Observed", x, y, size=4 + 8 * size)], y[size > 0.1].max()
-    if outlook.sales is not None and history.prices_vary and not assessment.demand_unknown:
+    if outlook.sales is not None and assessment.fields["elasticity"] is not None:
         curve = outlook.sales / (history.traffic or 1.0)
         traces.insert(0, line("Expected", outlook.prices, curve))
         if outlook.draws.sales is not None:
@@ -195,7 +198,7 @@ def _loss_ratios(assessment: Assessment, label: Label) -> Chart | None:
     return chart(
         "Loss ratio by period of sale",
         traces,
-        x=_period_axis("Period of sale", first, last, label),
+        x=_period_axis("Period of sale", first, last, label) | {"range": [x[0] - width, last + width]},
         y=axis("Loss ratio", percent=True, rangemode="tozero"),
         caption=caption + f" Each bar is {width} periods." * (width > 1),
         layout={"barmode": "overlay"},
@@ -210,10 +213,13 @@ def _prices(assessment: Assessment, label: Label) -> Chart | None:
     hover: Trace = {"hovertext": [charts.text(label(int(each))) for each in period], "hoverinfo": "text+y"}
     mode = "lines+markers" if len(period) <= MOST_POINTS else "lines"
     charged = line("Charged", period, history.cohorts.price, colour=INK, mode=mode, **hover)
-    price, caption = assessment.ruling.choice.price, "The price in each period, and the one recommended next."
+    prices = sorted({part.ruling.choice.price for part in assessment.segments or [assessment]})
+    caption, count = "The price in each period, and the one recommended next.", len(prices)
     traces = [
         charged,
-        points("Recommended", [coming], [price], colour=ORANGE, size=11, labels=[label(coming)]),
+        points(
+            "Recommended", [coming] * count, prices, colour=ORANGE, size=9, labels=[label(coming)] * count
+        ),
     ]
     traces[1]["hoverinfo"] = "text+y"
     if len(history.sales.period) > len(period):
@@ -223,7 +229,7 @@ def _prices(assessment: Assessment, label: Label) -> Chart | None:
             traces.insert(0, band("Lowest to highest", period, low, high, colour=GREY))
         else:
             traces.insert(0, line("Lowest to highest", period.repeat(2), [*low, *high], colour=GREY))
-        caption = "The mean price of the policies sold in each period, and the one recommended next."
+        caption = "The mean price of the policies sold in each period, and what is recommended next."
     x = _period_axis("Period", int(period[0]), coming, label)
     return chart("Price history", traces, x=x, y=axis(_price_name(assessment)), caption=caption)
 
@@ -247,7 +253,8 @@ def _price_axis(assessment: Assessment) -> dict[str, Any]:
 
 def _period_axis(title: str, first: int, last: int, label: Label) -> dict[str, Any]:
     periods = range(last, first - 1, -max(-(-(last - first) // (3 if len(label(last)) > 4 else 6)), 1))
-    return axis(title, zeroline=False, **_ticks(list(periods), [label(period) for period in periods]))
+    ticks = _ticks(list(periods), [label(period) for period in periods])
+    return axis(title, zeroline=False, ticklabeloverflow="allow", **ticks)
 
 
 def _ticks(values: Sequence[float], labels: Sequence[str]) -> dict[str, Any]:

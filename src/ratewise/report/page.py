@@ -25,7 +25,6 @@ def recommendation_page(
     return render(
         "recommendation.html",
         fields=fields,
-        ratios=assessment.book.history.ratios,
         period=summary.period_name(fields["period"], period_label),
         headline=summary.headline(assessment, period_label),
         story=summary.story(assessment),

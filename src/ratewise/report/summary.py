@@ -95,7 +95,7 @@ def ruin_tiles(assessment: Assessment, limits: Limits) -> list[Tile]:
         ("Capital needed", money(math.ceil(fields["capital_needed"])), f"for a chance of {target}"),
         (
             "99.5% one-year loss",
-            money(loss) if loss > 0 else "None",
+            money(loss) if loss > 0 else "No loss",
             "exceeded one year in 200" if loss > 0 else f"such a year still gains {money(-loss)}",
         ),
     ]

@@ -10,6 +10,8 @@ from ratewise.report.summary import interval
 from ratewise.report.wording import UNKNOWN, money, percent, price
 from ratewise.settings import Settings
 
+MOST_ALIKE = 3
+
 
 class Table(NamedTuple):
     headings: list[str]
@@ -50,31 +52,33 @@ def segment_table(assessment: Assessment) -> Table:
 
 
 def limit_table(assessment: Assessment) -> Table:
-    """The limits that moved a price."""
-    ratios, named = assessment.book.history.ratios, bool(assessment.segments)
-    rows = [
-        [
-            *[str(part.segment)] * named,
-            f"{NAMES[item['limit']].removeprefix('the ').capitalize()} ({item['limit']})",
-            price(part.fields["unlimited_price"], ratios),
-            price(part.fields["price"], ratios),
-            money(item["cost"]),
-        ]
-        for part in assessment.segments or [assessment]
-        for item in part.fields["limits_bound"]
-    ]
-    headings = [*["Segment"] * named, "Limit", "Without limits", "With limits", "Cost a period"]
+    """The limits that moved each price."""
+    ratios, named, rows = assessment.book.history.ratios, bool(assessment.segments), []
+    for part in assessment.segments or [assessment]:
+        fields = part.fields
+        for place, item in enumerate(fields["limits_bound"]):
+            limit = NAMES[item["limit"]].removeprefix("the ").capitalize()
+            prices = [price(fields[key], ratios) * (place == 0) for key in ("unlimited_price", "price")]
+            rows.append([*[str(part.segment) * (place == 0)] * named, limit, *prices, money(item["cost"])])
+    headings = [*["Segment"] * named, "Limit", "Price without limits", "Price with", "Cost a period"]
     return Table(headings, rows, 1 + named)
 
 
 def segment_warnings(assessment: Assessment) -> list[tuple[str, str]]:
-    """Those that the book as a whole does not have, each with the segments it concerns."""
-    concerned: dict[tuple[str, str], list[str]] = {}
+    """Those that add to the book's own. Of a kind that many segments have, the first stands for all."""
+    told = assessment.fields["warnings"]
+    by_code: dict[str, list[tuple[str, str]]] = {}
     for part in assessment.segments:
-        for warning in part.fields["warnings"]:
-            if warning not in assessment.fields["warnings"]:
-                concerned.setdefault(tuple(warning), []).append(str(part.segment))
-    return [(code, f"{', '.join(names)}: {message}") for (code, message), names in concerned.items()]
+        for code, message in part.fields["warnings"]:
+            if (code, message) not in told and not (code == "immature_claims" and code in dict(told)):
+                by_code.setdefault(code, []).append((str(part.segment), message))
+    warnings = []
+    for code, found in by_code.items():
+        lines = [f"{name}: {message}" for name, message in found]
+        if len(found) > MOST_ALIKE and code != "limits_conflict":
+            lines = [f"{lines[0]} Likewise: {', '.join(name for name, _ in found[1:])}."]
+        warnings += [(code, line) for line in lines]
+    return warnings
 
 
 def setting_rows(settings: Settings) -> list[tuple[str, str]]:

@@ -12,7 +12,10 @@
 
   const draw = (chart) => {
     const { data, layout } = JSON.parse(chart.dataset.chart);
-    if (printing) layout.font.size = 10;
+    if (printing) {
+      layout.font.size = 10;
+      layout.legend.font = { size: 9 };
+    }
     return Plotly.react(chart, data, { ...layout, ...size(chart) }, config);
   };
 
