@@ -21,6 +21,13 @@ from ratewise.simulation.world import World
 DELAY = 10
 DELAYS = (0, DELAY, 20, 40)
 CERTAINTY, HELD = "certainty-equivalent", "gp, demand held back"
+FIRM, FIRM_FLOOR = "glm, binding floor", 0.5
+"""The paper's floor seldom binds, so its theorems are also tried with one that does."""
+_VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
+    HELD: ("gp", {"hold_demand": True}),
+    # The paper's opening prices are too close together to reach this floor.
+    FIRM: ("glm", {"c": FIRM_FLOOR, "opening_prices": (0.5, 2.0, 4.0)}),
+}
 
 
 class Size(NamedTuple):
@@ -41,8 +48,16 @@ class Experiment(NamedTuple):
     delay: int = 0
 
 
+RATES = tuple(
+    Experiment(market, policy, delay)
+    for market, policy in (("glm", "glm"), ("glm", FIRM), ("gp", "gp"))
+    for delay in (0, DELAY)
+)
+"""Those whose regret the paper says grows as √(T log T)."""
 EXPERIMENTS = (
     *(Experiment(own, own, delay) for own in ("glm", "gp") for delay in DELAYS),
+    Experiment("glm", FIRM),
+    Experiment("glm", FIRM, DELAY),
     Experiment("glm", "gp"),
     Experiment("glm", CERTAINTY),
     Experiment("gp", "glm"),
@@ -82,16 +97,16 @@ def conduct(sizes: Sizes, experiments: Sequence[Experiment] = EXPERIMENTS, **spr
 def _jobs(experiment: Experiment, size: Size) -> list[Job]:
     kind = LinearMarket if experiment.market == "glm" else SampledMarket
     market = kind(periods=size.periods, longest_delay=experiment.delay)
-    policy: Any = market.policy("gp" if experiment.policy == HELD else experiment.policy)
-    if experiment.policy == HELD:
-        policy = replace(policy, hold_demand=True)
+    name, changes = _VARIANTS.get(experiment.policy, (experiment.policy, {}))
+    policy: Any = market.policy(name)
+    policy = replace(policy, **changes)
     probe = None
-    if experiment.policy == experiment.market and experiment.delay in (0, DELAY):
-        probe = parameter_error if experiment.market == "glm" else _band_used
+    if experiment.policy in (experiment.market, FIRM) and experiment.delay in (0, DELAY):
+        probe = _parameter_error if experiment.market == "glm" else _band_used
     return [Job(market=market, policy=policy, seed=seed, probe=probe) for seed in range(size.seeds)]
 
 
-def parameter_error(world: World, assessment: Assessment) -> tuple[float]:
+def _parameter_error(world: World, assessment: Assessment) -> tuple[float]:
     outlook = assessment.case.outlook
     assert isinstance(outlook, GLMOutlook)
     if outlook.demand_fit is None or outlook.claims_fit is None:

@@ -8,16 +8,26 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from ratewise.arrays import Floats
-from ratewise.report.charts import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY
+from ratewise.report.charts import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
 from ratewise.simulation.paper import theory
 from ratewise.simulation.paper.claims import error_bound, exponent
-from ratewise.simulation.paper.experiments import CERTAINTY, DELAY, DELAYS, HELD, Experiment, Results
+from ratewise.simulation.paper.experiments import (
+    CERTAINTY,
+    DELAY,
+    DELAYS,
+    FIRM,
+    FIRM_FLOOR,
+    HELD,
+    RATES,
+    Experiment,
+    Results,
+)
 from ratewise.simulation.paper_markets import FLOOR
 from ratewise.simulation.summary import CLEAR
 
-_COLOURS = {"glm": BLUE, "gp": GREEN, CERTAINTY: ORANGE, HELD: GREY}
-_NAMES = {"glm": "GLM", "gp": "GP", CERTAINTY: "Certainty equivalence", HELD: "GP, demand held back too"}
-_DELAYED = {"glm": SKY, "gp": PURPLE}
+_COLOURS = {"glm": BLUE, FIRM: BLUE, "gp": GREEN, CERTAINTY: ORANGE}
+_DELAYED = {"glm": RED, FIRM: RED, "gp": PURPLE}
+_NAMES = {"glm": "GLM", FIRM: f"GLM, c = {FIRM_FLOOR}", "gp": "GP", CERTAINTY: "Certainty equivalence"}
 _RULE = {"color": INK, "linestyle": "--", "linewidth": 1}
 
 
@@ -39,31 +49,34 @@ def draw(results: Results, gains: theory.Gains) -> list[Picture]:
 
 
 def _estimates(results: Results) -> Picture:
-    figure, (left, right) = _panels(1, 2)
+    figure, (left, *errors) = _panels(1, 3)
     glm = results[Experiment("glm", "glm")]
     periods = glm.price.shape[1]
     _spread(left, theory.dispersion(glm.price) / theory.root_log(periods))
     left.axhline(FLOOR, label="The floor, c = 0.01", **_RULE)
-    left.set(title="Price dispersion ÷ √(t log t)", yscale="log")
-    _spread(right, glm.reading)
-    right.plot(np.arange(5, periods + 1), error_bound(periods)[4:], label="σ² log t ÷ L1(t)", **_RULE)
-    right.set(title="Squared error of the parameters", xscale="log", yscale="log")
+    left.set(title="Price dispersion ÷ √(t log t)", yscale="log", ylim=(FLOOR / 2, 5))
+    for panel, policy, floor in zip(errors, ("glm", FIRM), (FLOOR, FIRM_FLOOR), strict=True):
+        _spread(panel, results[Experiment("glm", policy)].reading, labelled=False)
+        panel.plot(
+            np.arange(5, periods + 1), error_bound(periods, floor)[4:], label="σ² log t ÷ L1(t)", **_RULE
+        )
+        panel.set(title=f"Squared parameter error, c = {floor}", xscale="log", yscale="log", ylim=(1e-3, 1e3))
     caption = "The GLM policy on its own market, without delay."
     return _picture(figure, "estimates", "Dispersion and estimates", caption)
 
 
 def _regret(results: Results) -> Picture:
-    figure, panels = _panels(2, 2)
-    for policy, (left, right) in zip(("glm", "gp"), (panels[:2], panels[2:]), strict=True):
+    figure, panels = _panels(2, 3)
+    for (market, policy, _), left, right in zip(RATES[::2], panels[:3], panels[3:], strict=True):
         curves = [(policy, 0, "No delay", _COLOURS[policy]), (policy, DELAY, "Delayed", _DELAYED[policy])]
         if policy == "gp":
-            curves.append((HELD, DELAY, "Delayed, demand held back too", GREY))
+            curves.append((HELD, DELAY, "Demand held back too", GREY))
         for name, delay, label, colour in curves:
-            regret = results[Experiment(policy, name, delay)].regret
+            regret = results[Experiment(market, name, delay)].regret
             _mean(left, regret, label, colour)
             _mean(right, regret / theory.root_log(regret.shape[1]), label, colour)
-        left.set(title=f"{_NAMES[policy]} policy: cumulative regret", ylim=(0, None))
-        right.set(title=f"{_NAMES[policy]} policy: regret ÷ √(T log T)", ylim=(0, None))
+        left.set(title=f"{_NAMES[policy]}: cumulative regret", ylim=(0, None))
+        right.set(title=f"{_NAMES[policy]}: regret ÷ √(T log T)", ylim=(0, None))
     caption = (
         f"Each policy on its own market. Totals are up to {DELAY} periods late. Holding a period's demand "
         "back until its claims arrive is Algorithm 3 as printed."
@@ -115,17 +128,16 @@ def _gp_theory(results: Results, gains: theory.Gains) -> Picture:
 
 def _growth(results: Results) -> Picture:
     figure, (rates, *extras) = _panels(1, 3)
-    cases = [(policy, delay) for policy in ("glm", "gp") for delay in (0, DELAY)]
-    for place, (policy, delay) in enumerate(cases):
-        regret = results[Experiment(policy, policy, delay)].regret
+    for place, (market, policy, delay) in enumerate(RATES):
+        regret = results[Experiment(market, policy, delay)].regret
         measured, low, high = exponent(regret)
         colour = (_DELAYED if delay else _COLOURS)[policy]
         rates.plot([place, place], [low, high], color=colour)
         rates.plot(place, measured, "o", color=colour)
-        allowed = [theory.growth(theory.root_log(regret.shape[1]))] * 2
-        rates.plot([place - 0.4, place + 0.4], allowed, label="" if place else "√(T log T)", **_RULE)
-    rates.set_xticks(range(4), [_NAMES[policy] + "\ndelayed" * bool(delay) for policy, delay in cases])
-    rates.set(title="Growth exponent of regret", xlabel="", ylim=(0, 1.1))
+        allowed = [theory.claimed_growth(regret.shape[1])] * 2
+        rates.plot([place - 0.5, place + 0.5], allowed, label="" if place else "√(T log T)", **_RULE)
+    rates.set_xticks([0.5, 2.5, 4.5], [_NAMES[policy] for _, policy, _ in RATES[::2]])
+    rates.set(title="Growth exponent of regret", xlabel="Without and with delay")
     for policy, panel in zip(("glm", "gp"), extras, strict=True):
         final = np.array([results[Experiment(policy, policy, delay)].regret[:, -1] for delay in DELAYS]).T
         extra = final - final[:, :1]
@@ -158,13 +170,15 @@ def _mean(panel: Any, curves: Floats, label: str, colour: str, style: str = "-")
     panel.plot(t, mean, label=label, color=colour, linestyle=style)
 
 
-def _spread(panel: Any, curves: Floats) -> None:
+def _spread(panel: Any, curves: Floats, *, labelled: bool = True) -> None:
     """From the fifth period, when the opening prices have given an estimate."""
     t, curves = np.arange(5, curves.shape[1] + 1), curves[:, 4:]
     low, median, high = np.quantile(curves, [0.1, 0.5, 0.9], axis=0)
-    panel.fill_between(t, low, high, label="Eight runs in ten", color=BLUE, alpha=0.15, linewidth=0)
-    panel.plot(t, curves.mean(0), label="Mean", color=BLUE)
-    panel.plot(t, median, label="Median", color=SKY)
+    panel.fill_between(
+        t, low, high, label="Eight runs in ten" * labelled, color=BLUE, alpha=0.15, linewidth=0
+    )
+    panel.plot(t, curves.mean(0), label="Mean" * labelled, color=BLUE)
+    panel.plot(t, median, label="Median" * labelled, color=SKY)
 
 
 def _picture(figure: Figure, name: str, title: str, caption: str) -> Picture:

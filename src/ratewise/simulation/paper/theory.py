@@ -28,10 +28,20 @@ def dispersion(prices: Floats) -> Floats:
 
 
 def growth(curve: Floats) -> Floats:
-    """The exponent a in curve ∝ tᵃ, between a quarter of the horizon and its end."""
-    periods = curve.shape[-1]
-    start = periods // 4
-    return np.asarray(np.log(curve[..., -1] / curve[..., start - 1]) / math.log(periods / start))
+    """The exponent a in curve = b + k·tᵃ, from its values at a sixteenth, a quarter and all of the horizon.
+
+    Without b, the cost of the opening periods would make a straight line look like learning.
+    """
+    step = curve.shape[-1] // 16
+    first, middle, last = (curve[..., multiple * step - 1] for multiple in (1, 4, 16))
+    return np.asarray(
+        np.log(np.maximum(last - middle, 1e-9) / np.maximum(middle - first, 1e-9)) / math.log(4)
+    )
+
+
+def claimed_growth(periods: int) -> float:
+    """The exponent of √(t log t) over the same periods."""
+    return float(growth(np.nan_to_num(root_log(periods))))
 
 
 class Gains(NamedTuple):
