@@ -78,7 +78,7 @@ def what_bound(funnel: Funnel, chosen: float) -> tuple[float, list[Bound]]:
             bound.append(Bound(stage.limit, cost))
             price = moved
         allowed = stage.allowed
-    return free, bound
+    return free, sorted(bound, key=lambda item: item.limit in _ROUNDING)
 
 
 def explained(choice: Choice, free: float, bound: list[Bound], *, opening: bool) -> Choice:

@@ -49,7 +49,7 @@ def ruin_chart(assessment: Assessment, limits: Limits) -> Chart | None:
         x, now, across = curve.factor - 1, 0.0, axis("Change to every segment's price", percent=True)
     else:
         now = assessment.ruling.choice.price
-        x, across = curve.factor * now, _price_axis(assessment)
+        x, across = curve.factor * now, _price_axis(assessment, curve.factor * now)
     # A chance below what the simulation can resolve falls off the foot of the chart.
     foot = float(curve.error.min())
     low, high = (np.clip(curve.probability + side * 1.645 * curve.error, foot / 2, 1) for side in (-1, 1))
@@ -118,7 +118,7 @@ def _profit(assessment: Assessment) -> Chart | None:
     return chart(
         "Profit against price",
         traces,
-        x=_price_axis(assessment),
+        x=_price_axis(assessment, outlook.prices),
         y=axis("Profit a period", range=[low - 0.03 * size, high + 0.06 * size]),
         marks=[("Pooled price" if pooled else "Recommended", price, ORANGE), ("Best", best, GREEN)],
         caption=f"Ultimate profit on one period's business{pooled}{doubt}. {_beyond_experience(assessment)}",
@@ -156,11 +156,12 @@ def _demand(assessment: Assessment) -> Chart | None:
     else:
         caption += " No curve is drawn: these records cannot show how sales respond to price."
     name = "Conversion" if history.has_quotes else "Policies sold a period"
-    ends = [min(x.min(), outlook.prices[0]), max(x.max(), outlook.prices[-1])]
+    # A few stray quotes far outside the range would squeeze everything else.
+    shown = np.append(x[size > 0.1], outlook.prices)
     return chart(
         "Demand",
         traces,
-        x=axis(_price_name(assessment), range=(ends + np.diff(ends) * [-0.02, 0.02]).tolist()),
+        x=_price_axis(assessment, shown),
         y=axis(name, percent=history.has_quotes, range=[0, 1.12 * float(top) or 1]),
         caption=caption,
     )
@@ -168,7 +169,7 @@ def _demand(assessment: Assessment) -> Chart | None:
 
 def _loss_ratios(assessment: Assessment, label: Label) -> Chart | None:
     reserves = assessment.reserves
-    if not reserves.premium.sum() > 0 or (reserves.ultimate is None and not reserves.reported.any()):
+    if not reserves.premium.sum() > 0 or not assessment.book.history.has_claims:
         return None
     first, last = int(reserves.period[0]), int(reserves.period[-1])
     width = -(-(last - first + 1) // MOST_BARS)
@@ -246,9 +247,11 @@ def _price_name(assessment: Assessment) -> str:
     return "Ratio to base premium" if assessment.book.history.ratios else "Price"
 
 
-def _price_axis(assessment: Assessment) -> dict[str, Any]:
-    low, high = assessment.case.outlook.prices[[0, -1]].tolist()
-    return axis(_price_name(assessment), range=[low - 0.02 * (high - low), high + 0.02 * (high - low)])
+def _price_axis(assessment: Assessment, shown: Floats) -> dict[str, Any]:
+    low, high = float(shown.min()), float(shown.max())
+    return axis(
+        _price_name(assessment), nticks=7, range=[low - 0.02 * (high - low), high + 0.02 * (high - low)]
+    )
 
 
 def _period_axis(title: str, first: int, last: int, label: Label) -> dict[str, Any]:

@@ -15,9 +15,11 @@ def headline(assessment: Assessment, period_label: Callable[[int], str]) -> str:
     prices = [part.ruling.choice.price for part in assessment.segments or [assessment]]
     low, high = price(min(prices), ratios), price(max(prices), ratios)
     amount = (low if low == high else f"{low} to {high}") + " times base premium" * ratios
-    if low != high:
-        return f"Charge {amount} in {when}, by segment"
-    return f"{'Try' if assessment.fields['best_price'] is None else 'Charge'} {amount} in {when}"
+    if assessment.fields["best_price"] is None:
+        verb = "Try"
+    else:
+        verb = "Charge" if assessment.fields["price_test"] is None else "Test before charging"
+    return f"{verb} {amount} in {when}" + ", by segment" * (low != high)
 
 
 def period_name(period: int, period_label: Callable[[int], str]) -> str:
@@ -50,12 +52,12 @@ def story(assessment: Assessment) -> list[str]:
         )
     reported, ultimate = fields["reported_claims"], fields["ultimate_claims"]
     premium = float(assessment.reserves.premium.sum())
-    if ultimate is not None and premium > 0 and ultimate - reported > 0.01 * premium:
+    if history.has_claims and ultimate is not None and premium > 0 and ultimate - reported > 0.01 * premium:
         sentences.append(
             f"Claims reported so far are {percent(reported / premium)} of the premium written, and are "
             f"expected to end at {percent(ultimate / premium)}."
         )
-    if (chance := fields.get("ruin_probability")) is not None:
+    if (chance := fields["ruin_probability"]) is not None:
         sentences.append(f"The chance of ruin within {fields['ruin_horizon']} periods is {_chance(chance)}.")
     return sentences
 
@@ -84,7 +86,7 @@ def tiles(assessment: Assessment) -> list[Tile]:
 
 def ruin_tiles(assessment: Assessment, limits: Limits) -> list[Tile]:
     fields = assessment.fields
-    if fields.get("ruin_probability") is None:
+    if fields["ruin_probability"] is None:
         return []
     error, loss = percent(fields["ruin_probability_error"], 2), fields["one_year_loss"]
     held = "held now" if limits.capital_period is None else f"at the start of period {limits.capital_period}"
