@@ -98,6 +98,12 @@ def test_where_no_price_is_safe_the_capital_named_is_enough():
     assert "no_safe_price" in codes(doubting(capital=0.88 * short.capital_needed, **limits))
 
 
+def test_a_choice_that_is_already_among_the_safest_is_not_made_again():
+    policy = Knowing(doubt=0.35)
+    knowing(policy=policy, capital=1000, max_ruin_probability=0.01, max_change=0.1).recommend()
+    assert {round(allowed.prices[0]) for allowed in policy.offered} == {100, 135}
+
+
 def test_segments_draw_on_one_capital():
     twins = {"a": (150, 100), "b": (150, 100)}
     one, two = doubting(capital=30_000), doubting(capital=30_000, segments=twins)

@@ -110,6 +110,8 @@ class _Book:
     def _keep_safe(self, solvency: Solvency) -> None:
         if solvency.at(self.prices).shortfall <= 0 or (search := self.search) is None:
             return
+        if search.accepts(self.prices):
+            return
         limit, hard = "max_ruin_probability", self._hard.items()
         self._settle({name: each.then(limit, search.narrow(name, each.allowed)) for name, each in hard})
         # The search tried only some prices, so the policy's choice among the rest is simulated too.
