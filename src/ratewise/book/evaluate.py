@@ -19,6 +19,7 @@ from ratewise.book.keeper import Keeper
 from ratewise.book.ledger import Body, View
 from ratewise.book.schema import policies, quotes
 from ratewise.errors import InputError
+from ratewise.experience.checks import number
 from ratewise.models.outlook import DRAWS, Outlook
 
 CANDIDATES = ("lower", "approved", "higher")
@@ -54,6 +55,7 @@ def evaluate(
     keeper: Keeper, *, price: float | None = None, period: int | None = None, segment: str | None = None
 ) -> Body:
     """Compare the three prices; or `price` with the approved one, wherever it could have been quoted."""
+    price = None if price is None else number("price", price, above=0)
     with keeper.current() as memory, keeper.ledger.reading() as view:
         log = _read_log(view.until(memory.register.position), period, segment)
         assessment = memory.assess()

@@ -82,7 +82,7 @@ class Terms:
             "randomise": self.randomise,
         }
         return ", ".join(
-            f"{key} {value:.10g}" if isinstance(value, float) else f"{key} {value}"
+            f"{key}={value:.10g}" if isinstance(value, float) else f"{key}={value}"
             for key, value in (pricing | limits | live).items()
             if value is not None
         )

@@ -20,8 +20,8 @@ def serve(
         from ratewise.service.app import create_app, listen, run
 
     keeper = open_keeper(book, pricing=True)
-    listener = listen(host, port)
     app = create_app(keeper)
+    listener = listen(host, port)
     address, port = listener.getsockname()[:2]
     url = f"http://{f'[{address}]' if ':' in address else address}:{port}"
     with keeper.current() as memory:

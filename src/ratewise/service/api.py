@@ -9,7 +9,7 @@ from fastapi.security import HTTPBearer
 from ratewise.book import claims
 from ratewise.book.book import Book
 from ratewise.book.decisions import latest_decision
-from ratewise.book.desk import QuoteRequest, SaleRequest
+from ratewise.book.desk import SaleRequest
 from ratewise.book.errors import NotFoundError
 from ratewise.book.keeper import Keeper
 from ratewise.book.tokens import author_of, fingerprint
@@ -62,9 +62,7 @@ def add_api(app: FastAPI, keeper: Keeper, counter: Counter) -> None:
     @post("/quotes", bodies.Quote)
     async def quote(risk: bodies.NewQuote, author: str = quoter) -> Any:
         """Quote a risk at the approved rates, and store the quote."""
-        return await counter.submit(
-            QuoteRequest(author, risk.segment, risk.base_premium, risk.customer, risk.quote_id)
-        )
+        return await counter.submit(risk.request(author))
 
     @post("/sales", bodies.Sale)
     async def sell(sale: bodies.NewSale, author: str = quoter) -> Any:

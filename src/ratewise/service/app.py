@@ -16,6 +16,7 @@ from ratewise.errors import InputError
 from ratewise.service.api import add_api
 from ratewise.service.counter import Counter
 from ratewise.service.dashboard import add_dashboard
+from ratewise.service.express import ExpressQuotes
 from ratewise.service.problems import BodyLimit, explain_refusals
 
 
@@ -42,6 +43,7 @@ def create_app(keeper: Keeper) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.add_middleware(BodyLimit)
+    app.add_middleware(ExpressQuotes, counter=counter)
     explain_refusals(app)
     add_api(app, keeper, counter)
     add_dashboard(app, keeper, counter)

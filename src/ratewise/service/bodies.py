@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
+from ratewise.book.desk import QuoteRequest
 from ratewise.book.rates import LONGEST_REASON
 from ratewise.experience.checks import LARGEST_NUMBER, LAST_PERIOD, LONGEST_TEXT, label
 
@@ -25,6 +26,9 @@ class NewQuote(_Request):
     base_premium: Positive | None = Field(None, description="For every quote of a book, or for none.")
     customer: Label | None = Field(None, description="Required when randomising. Stored only as a hash.")
     quote_id: Label | None = Field(None, description="Your own id, which makes the request safe to repeat.")
+
+    def request(self, author: str) -> QuoteRequest:
+        return QuoteRequest(author, self.segment, self.base_premium, self.customer, self.quote_id)
 
 
 class Quote(BaseModel):

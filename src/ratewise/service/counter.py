@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from ratewise.book.desk import LARGEST_BATCH, Desk, Request
 from ratewise.book.ledger import Body, Entry
 
+MOST_GATHERING_ROUNDS = 4
 TOKENS_TRUSTED_FOR = 0.5
 """Seconds before the book is read again, to see whether another process has revoked a token."""
 
@@ -51,10 +52,21 @@ class Counter:
             self._desk.refresh()
             self._read_at = began
 
+    async def _gather(self) -> None:
+        """Let the loop read the requests that have already arrived. With none, this takes microseconds."""
+        for _ in range(MOST_GATHERING_ROUNDS):
+            waiting = len(self._waiting)
+            # One turn reads the sockets, and the next runs the requests that they held.
+            await asyncio.sleep(0)
+            await asyncio.sleep(0)
+            if len(self._waiting) == waiting:
+                return
+
     async def _serve(self) -> None:
         loop = asyncio.get_running_loop()
         try:
             while self._waiting:
+                await self._gather()
                 batch, self._waiting = self._waiting[:LARGEST_BATCH], self._waiting[LARGEST_BATCH:]
                 began, requests = time.monotonic(), [request for request, _ in batch]
                 results: list[Body | Exception]

@@ -25,16 +25,18 @@ def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) 
     return Response(json.dumps({"detail": detail}), status, headers, "application/json")
 
 
+def refusal(error: InputError) -> Response:
+    if isinstance(error, StorageError):
+        # Where the book is kept is for the operator to read, not for callers.
+        logging.getLogger("uvicorn.error").error("%s", error)
+        return problem(503, "The book cannot be reached or written; the service's log says why. Try again.")
+    return problem(status_of(error), str(error))
+
+
 def explain_refusals(app: FastAPI) -> None:
     @app.exception_handler(InputError)
     async def refused(_: Request, error: InputError) -> Response:
-        if isinstance(error, StorageError):
-            # Where the book is kept is for the operator to read, not for callers.
-            logging.getLogger("uvicorn.error").error("%s", error)
-            return problem(
-                503, "The book cannot be reached or written; the service's log says why. Try again."
-            )
-        return problem(status_of(error), str(error))
+        return refusal(error)
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> Response:
