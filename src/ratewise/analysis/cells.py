@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from ratewise.arrays import Floats, Ints
+from ratewise.experience.tables import MOST_SEGMENTS
 
 RESOLUTION = 1e-3
 """Prices of one period and segment that are nearer than this, relatively, are one price."""
@@ -25,7 +26,6 @@ class Cells:
     customers: Floats
     """Each row's weight in a mean price: its quotes, or else its sales."""
     segment: Ints
-    cohort: Ints
     cell: Ints
     member: Ints
     """One row of each cell."""
@@ -38,7 +38,10 @@ class Cells:
     def mean(self, values: Floats, weights: Floats) -> Floats:
         """Exact where a cell's values are all the same."""
         one, sums = values[self.member], self.total(weights)
-        return one + self.total((values - one[self.cell]) * weights) / np.where(sums > 0, sums, 1.0)
+        gaps = one[self.cell]
+        gaps -= values
+        gaps *= weights
+        return one - self.total(gaps) / np.where(sums > 0, sums, 1.0)
 
     def column(self, name: str) -> Floats:
         return np.asarray(self.rows[name].to_numpy())
@@ -58,50 +61,58 @@ class Cells:
     @cached_property
     def rivals(self) -> Ints:
         """For each cell, the number of cells in its period and segment."""
-        cohort = self.cohort[self.member]
+        keys = self.rows["period"].gather(self.member).to_numpy() * MOST_SEGMENTS + self.segment[self.member]
+        cohort = np.unique(keys, return_inverse=True)[1]
         return np.bincount(cohort)[cohort]
 
 
 def group_rows(rows: pl.DataFrame, *, one_price: bool = False) -> Cells:
     """With `one_price`, a cell is a whole period and segment."""
     ratios = "base_premium" in rows
-    price = (rows["price"] / rows["base_premium"] if ratios else rows["price"]).to_numpy()
+    price = (rows["price"] / rows["base_premium"] if ratios else rows["price"]).rechunk()
     customers = (rows["quotes"].fill_null(rows["sold"]) if "quotes" in rows else rows["sold"]).to_numpy()
     segment = (
-        rows["segment"].to_physical().to_numpy().astype(np.int64)
-        if "segment" in rows
-        else np.zeros(len(price), np.int64)
+        rows["segment"].to_physical() if "segment" in rows else pl.zeros(len(price), pl.UInt8, eager=True)
     )
-    period = rows["period"].to_numpy()
-    _, cohort = _number((period - period.min()) * (segment.max() + 1) + segment)
-    step = np.rint(np.log(price / price.min()) * (0 if one_price else 1 / RESOLUTION)).astype(np.int64)
-    width = int(step.max()) + 1
-    keys, fine = _number(cohort * width + step)
-    band, banded = _bands(keys // width, keys % width, np.bincount(fine, customers), ratios)
-    cell = band[fine]
+    frame = pl.DataFrame({"price": price, "segment": segment, "period": rows["period"]})
+    ends = frame.select(
+        pl.col("price", "period").min(), top=pl.col("price").max(), last=pl.col("segment").max()
+    )
+    lowest, first, highest, last = ends.row(0)
+    scale = 0 if one_price else 1 / RESOLUTION
+    width = int(np.log(highest / lowest) * scale) + 2
+    step = ((pl.col("price") / lowest).log() * scale + 0.5).cast(pl.Int64)
+    key = ((pl.col("period") - first) * (last + 1) + pl.col("segment")) * width + step
+    keys, places, fine = _number(frame.lazy().select(key).collect().to_series().to_numpy())
+    band, banded = _bands(keys // width, keys % width, np.bincount(fine, customers)[places], ratios)
+    cell_of = np.zeros(places[-1] + 1, np.int64)
+    cell_of[places] = band
+    cell = cell_of[fine]
     if "quotes" in rows and rows["quotes"].has_nulls():
-        _, cell = _number(2 * cell + rows["quotes"].is_null().to_numpy())
-    member = np.empty(cell.max() + 1, np.int64)
-    member[cell] = np.arange(len(cell))
+        cell = np.unique(2 * cell + rows["quotes"].is_null().to_numpy(), return_inverse=True)[1]
+    member = np.empty(cell.max() + 1, np.int32)
+    member[cell] = np.arange(len(cell), dtype=np.int32)
     return Cells(
         rows=rows,
-        price=price,
+        price=price.to_numpy(),
         customers=customers,
-        segment=segment,
-        cohort=cohort,
+        segment=segment.to_numpy(),
         cell=cell,
-        member=member,
+        member=member.astype(np.int64),
         banded=banded,
     )
 
 
-def _number(keys: Ints) -> tuple[Ints, Ints]:
-    """The distinct keys in order, and each key's place among them; without sorting, where they are dense."""
-    if keys.max() > 4 * len(keys) + 1_000_000:
-        return np.unique(keys, return_inverse=True)
-    present = np.zeros(keys.max() + 1, dtype=bool)
-    present[keys] = True
-    return np.flatnonzero(present), (np.cumsum(present) - 1)[keys]
+def _number(keys: Ints) -> tuple[Ints, Ints, Ints]:
+    """The distinct keys in order, a small number for each, and each row's number.
+
+    Keys that are dense serve as their own numbers, which saves sorting the rows.
+    """
+    if keys.max() > len(keys) + 1_000_000:
+        distinct, numbers = np.unique(keys, return_inverse=True)
+        return distinct, np.arange(len(distinct)), numbers
+    distinct = np.flatnonzero(np.bincount(keys))
+    return distinct, distinct, keys
 
 
 def _bands(cohort: Ints, step: Ints, customers: np.ndarray, ratios: bool) -> tuple[Ints, bool]:
@@ -110,6 +121,7 @@ def _bands(cohort: Ints, step: Ints, customers: np.ndarray, ratios: bool) -> tup
     Half the edges are at even shares of customers and half at even steps of log price, so that bands are
     narrow both where customers are many and out in the tails.
     """
+    cohort = np.cumsum(np.append(0, np.diff(cohort) != 0))
     counts = np.bincount(cohort)
     last = np.cumsum(counts) - 1
     first = last - counts + 1

@@ -106,13 +106,9 @@ def _terms(table: Table, role: str, kept: pl.Series | None) -> list[_Term]:
                 )
             return [line, _Term(blank.astype(np.int64), 2)] if blank.any() else [line]
         codes = column.fill_null(np.inf).rank("dense")
-    elif (count := table.frame[role].n_unique()) > MOST_LEVELS:
-        raise InputError(
-            f"{table.source}, {quoted(table.header(role))}: a control can have {MOST_LEVELS} categories, "
-            f"not {count:,}. Group them more broadly."
-        )
     else:
-        codes = known(names(table, role)).to_physical().rank("dense")
+        levels = names(table, role, most=MOST_LEVELS, remedy="Group this control's categories more broadly.")
+        codes = known(levels).to_physical().rank("dense")
     return [_Term(codes.to_numpy().astype(np.int64) - 1, codes.n_unique())]
 
 

@@ -54,10 +54,11 @@ def controls_explain(controls: Sequence[str], explained: float) -> Notice:
 
 def other_columns_explain(cells: Cells, table: Table) -> Notice | None:
     """A warning if some column that has no role accounts for most of the variation in price."""
-    rows = cells.rows.select(
-        "row", x=pl.Series(np.log(cells.price[: cells.rows.height])), segment=pl.Series(cells.segment)
+    head = slice(table.sample.height)
+    rows = cells.rows[head].select(
+        "row", x=pl.Series(np.log(cells.price[head])), segment=pl.Series(cells.segment[head], dtype=pl.Int64)
     )
-    sample = table.sample.join(rows.head(table.sample.height), "row")
+    sample = table.sample.join(rows, "row")
     if sample.height < _LEAST_ROWS:
         return None
     log_price, segment = sample["x"].to_numpy(), sample["segment"].to_numpy()

@@ -5,29 +5,41 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-import polars as pl
-
 from ratewise.advice.assessment import Assessment, Notice
 from ratewise.advice.engine import Engine
-from ratewise.analysis.loading import load_entries, load_sales, price_range
-from ratewise.analysis.present import LATER, Present, find_present, known_claims, known_sales, known_totals
+from ratewise.analysis.loading import load_claims, load_entries, load_sales
+from ratewise.analysis.present import find_present, known_sales, known_totals
+from ratewise.analysis.price_range import check_units, price_range
 from ratewise.analysis.result import Analysis
 from ratewise.errors import InputError
 from ratewise.experience.calendar import PER_YEAR
 from ratewise.experience.checks import number
 from ratewise.experience.experience import Experience
 from ratewise.files.barred import refuse_barred
-from ratewise.files.claims import ClaimsFile, Unmatched, join_claims, read_claims
+from ratewise.files.claims import Unmatched, read_claims
 from ratewise.files.opening import Given
-from ratewise.files.reading import Reading, Source, counted, quoted
-from ratewise.files.records import claim_entries, total_entries
+from ratewise.files.reading import Reading, Source, quoted
+from ratewise.files.records import total_entries
 from ratewise.files.roles import find_named
 from ratewise.files.sales import SalesFile, read_sales
 from ratewise.files.triangle import read_triangle
 from ratewise.limits.settings import Limits
+from ratewise.models.outlook import Outlook
 from ratewise.models.triangle import Triangle
-from ratewise.policies.base import Policy
+from ratewise.policies.allowed import Allowed
+from ratewise.policies.base import Choice, Policy, Situation
 from ratewise.settings import Settings
+
+
+class _Hold(Policy):
+    """Stands in for the user's policy where the file's demand figures would only mislead it."""
+
+    def choose(self, situation: Situation, outlook: Outlook, allowed: Allowed) -> Choice:
+        last = situation.history.last_price or float(outlook.prices[len(outlook.prices) // 2])
+        return Choice(
+            allowed.nearest(last),
+            "Nothing shows how sales respond to price, so this keeps the latest average price.",
+        )
 
 
 def analyse(
@@ -114,7 +126,7 @@ def analyse(
     load_entries(experience, total_entries(totals), sales_file.table)
     unmatched = Unmatched()
     if claims_file is not None:
-        claims_file, found = _load_claims(experience, claims_file, sales_file, rows, present, term)
+        claims_file, found = load_claims(experience, claims_file, sales_file, rows, present, term)
         unmatched, notices = claims_file.unmatched, [*notices, *found]
     if expected_cost is None and totals.is_empty() and (claims_file is None or claims_file.rows.is_empty()):
         raise InputError(
@@ -125,17 +137,18 @@ def analyse(
     low, high, note = price_range(cells, low, high)
     if note:
         sources[0].note(note)
-    _check_units(cells.prices, low, high, expected_cost, ratios="base_premium" in rows)
+    check_units(cells, low, high, early.expected_cost)
     settings = Settings.of(min_price=low, max_price=high, limits=limits, triangle=triangle, **given)
     refuse_barred(sales_file.table, settings.limits)
     if claims_file is not None:
         refuse_barred(claims_file.table, settings.limits)
-    engine = Engine(replace(settings, limits=settings.limits.with_year(PER_YEAR[unit])) if unit else settings)
+    settings = replace(settings, limits=settings.limits.with_year(PER_YEAR[unit])) if unit else settings
+    engine = Engine(replace(settings, policy=_Hold()) if demand_unknown else settings)
     engine.experience = experience
     assessment = _with(engine.assess(as_of=present.period, elapsed=present.elapsed), notices, demand_unknown)
     return Analysis(
         assessment=assessment,
-        settings=engine.settings,
+        settings=settings,
         reading=reading,
         calendar=calendar,
         as_of=present.day or present.period,
@@ -168,77 +181,6 @@ def _check_columns_found(reading: Reading, sources: list[Source], sales: SalesFi
             raise InputError(
                 f"{quoted(sales.table.header(role))} is the {outcomes[at]} column, so it cannot be a control."
             )
-
-
-def _check_units(prices: Any, low: float, high: float, cost: float | None, *, ratios: bool) -> None:
-    """Money where a ratio is meant would give a confident answer to the wrong question."""
-    if ratios and max(low, cost or 0) > 10 * prices.max():
-        raise InputError(
-            f"The sales have base premiums, so prices are ratios to them, here {prices.min():.3g} to "
-            f"{prices.max():.3g}. Give --min-price, --max-price and --expected-cost as ratios too, or leave "
-            "base premiums out with --column base_premium="
-        )
-    if not ratios and high < prices.min() / 10:
-        raise InputError(
-            f"The range, {low:g} to {high:g}, is far below the prices in the file, which start at "
-            f"{prices.min():g}. If it is in ratios, name the base premium with --column base_premium=NAME."
-        )
-
-
-def _load_claims(
-    experience: Experience,
-    claims: ClaimsFile,
-    sales: SalesFile,
-    rows: pl.DataFrame,
-    present: Present,
-    term: int | None,
-) -> tuple[ClaimsFile, list[Notice]]:
-    claims, notices = known_claims(claims, present)
-    claims = join_claims(claims, sales.rows, term=term)
-    table, source, calendar = claims.table, claims.table.source, claims.calendar
-    if present.looks_back:
-        sold = rows.filter(pl.col("sold") > 0)
-        kept = claims.rows.join(sold, "period", "semi")
-        if "segment" in sold:
-            cohorts = sold.select("period", pl.col("segment").cast(pl.String))
-            kept = pl.concat(
-                [kept.join(cohorts, ["period", "segment"], "semi"), kept.filter(pl.col("segment").is_null())]
-            )
-        source.skip(LATER, claims.rows.height - kept.height)
-        claims = replace(claims, rows=kept)
-    source.rows = claims.rows.height
-    load_entries(experience, claim_entries(claims, make_ids=False), table)
-    if claims.unmatched.claims:
-        count, amount, row = claims.unmatched
-        notices.append(
-            Notice(
-                "unmatched_claims",
-                f"{counted(count, 'claim')} for {amount:,.2f} matched no sale and went unused (the first is "
-                f"{source}, row {row}). If they belong to this book, cost is understated: add their policies "
-                "to the sales.",
-            )
-        )
-    if claims.rows.is_empty():
-        source.note(f"{source} has no claims so far, so cost rests on the opening guess.")
-    elif claims.rows["reported"].null_count() == claims.rows.height:
-        source.note(
-            f"{source} has no report dates, so the reporting delay cannot be learned from it. Add them, or "
-            "give --triangle."
-        )
-    if "segment" in rows and (count := claims.rows["segment"].null_count()):
-        source.note(
-            f"{source} has {counted(count, 'claim')} with no segment, so all segments share one cost. Add "
-            "segment or policy_id."
-        )
-    if term is None and calendar is not None and calendar.unit != "year" and claims.rows.height:
-        notices.append(
-            Notice(
-                "term_assumed",
-                f"Cover was taken to last one {calendar.unit}. If it lasts longer, most claims are still to "
-                f"come and cost is understated: for annual cover, set --term {PER_YEAR[calendar.unit]}.",
-            )
-        )
-    return claims, notices
 
 
 def _with(assessment: Assessment, notices: list[Notice], demand_unknown: bool) -> Assessment:

@@ -1,6 +1,7 @@
 """Puts the rows of files into an engine's experience."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +18,14 @@ from ratewise.analysis.doubts import (
     individually_priced,
     other_columns_explain,
 )
-from ratewise.analysis.present import Present
+from ratewise.analysis.present import LATER, Present, known_claims
 from ratewise.arrays import Floats
 from ratewise.errors import InputError
+from ratewise.experience.calendar import PER_YEAR
 from ratewise.experience.experience import Experience
-from ratewise.files.records import Entry
+from ratewise.files.claims import ClaimsFile, join_claims
+from ratewise.files.reading import counted
+from ratewise.files.records import Entry, claim_entries
 from ratewise.files.sales import SalesFile
 from ratewise.files.table import Table
 
@@ -59,17 +63,19 @@ def load_sales(
             notices = [controls_explain(controls, explained)] if explained > LARGELY else []
         if not notices and (notice := other_columns_explain(cells, table)):
             notices = [notice]
-    period = rows["period"].to_numpy()[cells.member]
+    period = rows["period"].gather(cells.member).to_numpy()
     covered = _covered(sales, rows, present, period) if cells.quotes is None else np.ones(len(period))
     exposure = (rows["sold"] * rows["base_premium"] if "base_premium" in rows else rows["sold"]).to_numpy()
-    # A cell that sold nothing still needs a start, which marks its period as dated.
+    written = cells.total(exposure)
+    start = cells.total(cells.column("start") * exposure) / np.where(written > 0, written, 1.0)
+    start = np.where(written > 0, start, 0.5 if sales.calendar else 0.0)
     experience.add_sales(
         period=period,
         price=cells.prices,
         sold=cells.sold,
         quotes=cells.quotes,
-        exposure=cells.total(exposure) if "base_premium" in rows else None,
-        start=cells.mean(cells.column("start"), exposure + 1e-12),
+        exposure=written if "base_premium" in rows else None,
+        start=start,
         segment=rows["segment"].gather(cells.member).to_list() if "segment" in rows else None,
         demand=demand / covered,
         weight=weight * covered,
@@ -98,29 +104,47 @@ def load_entries(experience: Experience, entries: Iterable[Entry], table: Table)
             raise InputError(f"{table.place(entry.row)}: {error}") from None
 
 
-def price_range(cells: Cells, low: float | None, high: float | None) -> tuple[float, float, str | None]:
-    """The range of prices, with the file's filling in for an end not given, and a note if it did."""
-    if low is not None and high is not None:
-        return low, high, None
-    ends = cells.price if "base_premium" not in cells.rows else cells.prices
-    seen, origin = (float(ends.min()), float(ends.max())), "that of the prices in the file"
-    if cells.banded:
-        order = np.argsort(cells.prices)
-        share = np.cumsum(cells.total(cells.customers)[order]) / cells.customers.sum()
-        lowest, highest = cells.prices[order][np.searchsorted(share, [0.01, 0.99])]
-        seen, origin = (float(lowest), float(highest)), "that of the middle 98% of the prices in the file"
-    if seen[1] < seen[0] * 1.005:
-        seen, origin = (seen[0] * 0.9, seen[1] * 1.1), "10% either side of the one price in the file"
-    ends_used = (seen[0] if low is None else low, seen[1] if high is None else high)
-    if ends_used[0] >= ends_used[1]:
-        raise InputError(
-            f"The prices in the file run from {seen[0]:.6g} to {seen[1]:.6g}, which leaves no range. "
-            "Give both --min-price and --max-price."
+def load_claims(
+    experience: Experience,
+    claims: ClaimsFile,
+    sales: SalesFile,
+    rows: pl.DataFrame,
+    present: Present,
+    term: int | None,
+) -> tuple[ClaimsFile, list[Notice]]:
+    claims, notices = known_claims(claims, present)
+    claims = join_claims(claims, sales.rows, term=term)
+    table, source, calendar = claims.table, claims.table.source, claims.calendar
+    if present.looks_back:
+        sold = rows.filter(pl.col("sold") > 0)
+        kept = claims.rows.join(sold, "period", "semi")
+        if "segment" in sold:
+            cohorts = sold.select("period", pl.col("segment").cast(pl.String))
+            kept = pl.concat(
+                [kept.join(cohorts, ["period", "segment"], "semi"), kept.filter(pl.col("segment").is_null())]
+            )
+        source.skip(LATER, claims.rows.height - kept.height)
+        claims = replace(claims, rows=kept)
+    source.rows = claims.rows.height
+    load_entries(experience, claim_entries(claims, make_ids=False), table)
+    if claims.unmatched.claims:
+        count, amount, row = claims.unmatched
+        notices.append(
+            Notice(
+                "unmatched_claims",
+                f"{counted(count, 'claim')} for {amount:,.2f} matched no sale and went unused (the first is "
+                f"{source}, row {row}). If they belong to this book, cost is understated: add their policies "
+                "to the sales.",
+            )
         )
-    flags = " and ".join(flag for flag, end in (("--min-price", low), ("--max-price", high)) if end is None)
-    part = "" if low is None and high is None else "at one end "
-    return (
-        *ends_used,
-        f"The price range, {ends_used[0]:.5g} to {ends_used[1]:.5g}, is {part}{origin}. To change it, set "
-        f"{flags}.",
-    )
+    if claims.rows.is_empty():
+        source.note(f"{source} has no claims so far, so cost rests on the opening guess.")
+    if term is None and calendar is not None and calendar.unit != "year" and claims.rows.height:
+        notices.append(
+            Notice(
+                "term_assumed",
+                f"Cover was taken to last one {calendar.unit}. If it lasts longer, most claims are still to "
+                f"come and cost is understated: for annual cover, set --term {PER_YEAR[calendar.unit]}.",
+            )
+        )
+    return claims, notices

@@ -167,7 +167,7 @@ def _merge(given: dict[str, Any], typed: Mapping[Flag, Any]) -> dict[str, Any]:
         elif flag.key == "columns":
             value = (stored or {}) | _columns(value)
         elif flag.key == "sheet":
-            value = ({"sales": stored} if isinstance(stored, str) else stored or {}) | dict(
+            value = (stored if isinstance(stored, dict) else {"sales": stored} if stored else {}) | dict(
                 map(_sheet, value)
             )
         elif flag.key == "barred" and isinstance(stored, list):

@@ -119,9 +119,9 @@ def _figures(fields: Mapping[str, Any], ratios: bool) -> list[tuple[str, str, st
         rows += [
             (
                 "Chance of ruin",
-                percent(fields["ruin_probability"], 1),
+                percent(fields["ruin_probability"], 2),
                 f"over {fields['ruin_horizon']} periods; simulation error "
-                f"{percent(fields['ruin_probability_error'], 1)}",
+                f"{percent(fields['ruin_probability_error'], 2)}",
             ),
             ("One-year loss", money(fields["one_year_loss"]), "exceeded once in 200 years"),
         ]

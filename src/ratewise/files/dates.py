@@ -72,8 +72,6 @@ def _numeric(text: str, style: Style) -> Span | None:
         return Span(date(int(found[1]), int(found[2]), 1), "month")
     if found := re.fullmatch(r"([2-7]\d{4})([.,]\d+)?", text):
         return Span(_EXCEL_ZERO + timedelta(int(found[1])))
-    if re.fullmatch(r"1\d{9}(\d{3})?", text):
-        return Span(date(1970, 1, 1) + timedelta(seconds=int(text[:10])))
     if style.compact != "year" and (found := re.fullmatch(r"(\d{4})[-/.m ](\d\d?)", text)):
         if style.compact == "week":
             return Span(date.fromisocalendar(int(found[1]), int(found[2]), 1), "week")

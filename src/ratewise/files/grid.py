@@ -2,9 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 HEAD_ROWS = 60
@@ -29,8 +30,30 @@ class Grid:
     separator: str | None = None
     """None where cells are typed, as in a workbook."""
     sheet: str | None = None
+    holds_text: Callable[[int], bool] | None = None
+    """Whether a workbook's column has any cell stored as text."""
+    parsed: Callable[[Mapping[int, pl.DataType]], pl.LazyFrame] | None = None
+    """A quicker reading of a large text file, with types for the columns at some positions. It may fail."""
     careful: Callable[[], "Grid"] | None = None
     """A slower reading, for a text file whose quotes the fast one rejects."""
+
+
+def labels_of(cells: pl.Series) -> pl.Series:
+    """Every label that a categorical column was read with, in the order of their codes."""
+    assert isinstance(cells.dtype, pl.Categorical)
+    return cells.dtype.categories.to_series()
+
+
+def factorise(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """The distinct cells as text, and each row's place among them. A null comes after the last."""
+    if cells.dtype != pl.Categorical:
+        cells = cells.cast(pl.String).cast(pl.Categorical(pl.Categories.random()))
+    labels = labels_of(cells)
+    codes = cells.to_physical().fill_null(len(labels))
+    used = pl.Series(np.bincount(codes.to_numpy(), minlength=len(labels))[: len(labels)] > 0)
+    if used.all():
+        return labels, codes
+    return labels.filter(used), pl.concat([pl.Series([0], dtype=pl.UInt32), used.cum_sum()]).gather(codes)
 
 
 def find_header(rows: Sequence[Sequence[str]], score: Score) -> int:
@@ -42,11 +65,11 @@ def find_header(rows: Sequence[Sequence[str]], score: Score) -> int:
     if any(scores):
         return scores.index(max(scores))
     first = next((index for index, count in enumerate(filled) if count >= usual), 0)
-    # A header with a blank above the first column, or over a row-number column, is one cell short.
+    # A header may leave some columns unnamed, such as one of row numbers.
     above = rows[first - 1] if first else []
     words = not any(re.match(VALUE, cell) for cell in above)
     valued = any(re.match(VALUE, cell) for cell in rows[first]) if rows else False
-    return first - (first > 0 and valued and words and filled[first - 1] >= max(usual - 1, 2))
+    return first - (first > 0 and valued and words and filled[first - 1] >= max(usual / 2, 2))
 
 
 def under_header(cells: pl.LazyFrame, head: Sequence[Sequence[str]], score: Score) -> Grid:

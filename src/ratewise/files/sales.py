@@ -51,14 +51,20 @@ def read_sales(
     if "base_premium" in table:
         columns["base_premium"] = positive(table, "base_premium")
     if "segment" in table:
-        columns["segment"] = _segments(table)
+        columns["segment"] = names(
+            table,
+            "segment",
+            most=MOST_SEGMENTS,
+            remedy="Merge the small segments, or price individual risks through base_premium.",
+        )
     if "claims" in table:
         columns["claims"] = numbers(table, "claims", required=False)
     if "policy_id" in table:
         columns["policy_id"] = table.frame["policy_id"]
     times = read_times(table, "period", required=True) if "period" in table else None
     occasions = len(times.values) - 1 if times else 1
-    occasions *= columns["segment"].n_unique() if "segment" in columns else 1
+    if "segment" in columns and isinstance(kind := columns["segment"].dtype, pl.Enum):
+        occasions *= len(kind.categories)
     columns |= _outcomes(table, columns["price"], occasions)
     single = (columns.get("quotes", columns["sold"]) == 1).all()
     if times is None:
@@ -71,24 +77,13 @@ def read_sales(
     return SalesFile(table=table, calendar=calendar, rows=rows, buyers=single and "quotes" not in columns)
 
 
-def _segments(table: Table) -> pl.Series:
-    if (count := table.frame["segment"].n_unique()) <= 10 * MOST_SEGMENTS:
-        segments = names(table, "segment")
-        if (count := segments.n_unique()) <= MOST_SEGMENTS:
-            return segments
-    raise InputError(
-        f"{table.source}, {quoted(table.header('segment'))}: {count:,} segments, and the limit is "
-        f"{MOST_SEGMENTS}. Merge the small ones, or price individual risks through base_premium."
-    )
-
-
 def _periods(times: Times, calendar: Calendar | None) -> dict[str, pl.Series]:
     period, table = times.periods(calendar), times.table
     if calendar is not None:
         table.refuse(
             period < 1, "period", f"{{}} is before the first period, which begins on {calendar.start}."
         )
-    distinct = period.unique().sort()
+    distinct = sorted(calendar.period(value.middle) if calendar else value for value in times.values if value)
     if distinct[-1] - distinct[0] > LONGEST_HISTORY:
         table.refuse(
             (period - distinct[len(distinct) // 2]).abs() > LONGEST_HISTORY // 2,
@@ -97,13 +92,13 @@ def _periods(times: Times, calendar: Calendar | None) -> dict[str, pl.Series]:
             "periods.",
         )
     if calendar is None:
-        return {"period": period, "start": times.map(lambda _: 0.0, pl.Float64)}
+        return {"period": period, "start": pl.zeros(len(period), eager=True)}
     start = times.map(
         lambda span: 0.5 if span.unit == calendar.unit else calendar.midday(span.middle), pl.Float64
     )
     until = times.map(lambda span: span.last, pl.Date)
     return {"period": period, "start": start, "until": until} | (
-        {"day": times.days()} if times.unit == "day" else {}
+        {"day": until} if times.unit == "day" else {}
     )
 
 

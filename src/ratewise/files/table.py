@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NoReturn
@@ -10,17 +11,15 @@ from typing import NoReturn
 import polars as pl
 
 from ratewise.errors import InputError
-from ratewise.files.grid import SAMPLE_ROWS, VALUE, Grid
+from ratewise.files.furniture import find_furniture
+from ratewise.files.grid import SAMPLE_ROWS, Grid
 from ratewise.files.opening import MOST_ROWS, Given, open_grid
 from ratewise.files.reading import Reading, Source, listed, quoted
 from ratewise.files.roles import ROLES, find_named, find_roles
 
 _KEY_ROLE = {"sales": "price", "claims": "amount", "triangle": "origin", "risks": "base_premium"}
-_TOTAL_WORDS = ["total", "sum", "gesamt", "totaal", "razem", "合计", "合計"]
-_TOTAL = (
-    r"(?i)^((grand|sub|overall)[ -]?)?(total[se]?|totaal|sum(me|ma)?|gesamt(summe|ergebnis)?|razem|合计|合計)"
-    r"( g[eé]n[eé]ral)?\s*:?$"
-)
+_NUMBERS = {"price", "base_premium", "sold", "lapsed", "quotes", "claims", "amount", "first"}
+_LABELS = {"period", "segment", "first"}
 
 
 @dataclass(kw_only=True)
@@ -65,8 +64,8 @@ class Table:
             return
         index = bad.arg_true()[0]
         if isinstance(problem, str):
-            cell = self.frame[role][index]
-            problem = problem.replace("{}", "A blank" if cell is None else quoted(cell))
+            cell, blank = self.frame[role][index], "a blank or error cell" if self.grid.sheet else "a blank"
+            problem = problem.replace("{}", blank if cell is None else quoted(cell))
         else:
             problem = problem(index)
         more = f" ({bad.sum():,} rows are like this.)" if bad.sum() > 1 else ""
@@ -110,19 +109,13 @@ def read_table(
     source.columns = {role: grid.headers[at] for role, at in positions.items() if role in ROLES[kind]}
     if whole:
         positions |= {str(at): at for at in range(len(grid.headers))}
-    try:
-        frame = _collect(grid, positions)
-    except pl.exceptions.PolarsError as error:
-        if grid.careful is None:
-            raise InputError(f"{source} cannot be read ({str(error).splitlines()[0]}).") from None
-        grid = grid.careful()
-        frame = _collect(grid, positions)
+    grid, frame = _load(grid, positions, source, typed=not whole and reading.decimal != "comma")
     if frame.height > MOST_ROWS:
         raise InputError(f"{source} has over {MOST_ROWS:,} rows. Add them up by period and price.")
     source.sha256 = source.sha256 or hashlib.sha256(frame.write_csv().encode()).hexdigest()
     source.skip("above the header", grid.titles)
     table = Table(source=source, reading=reading, grid=grid, frame=frame, positions=positions)
-    _drop_other_rows(table)
+    _drop_furniture(table)
     if "beyond" in frame:
         table.refuse(
             table.frame["beyond"].str.strip_chars() != "",
@@ -157,88 +150,50 @@ def _positions(grid: Grid, source: Source, reading: Reading, extra: Sequence[str
     return {role: columns[0] for role, columns in found.items()}
 
 
-def _collect(grid: Grid, positions: dict[str, int]) -> pl.DataFrame:
+def _load(grid: Grid, positions: dict[str, int], source: Source, *, typed: bool) -> tuple[Grid, pl.DataFrame]:
+    """Read the columns wanted in the quickest way that the file bears."""
     first = next((at for at, header in enumerate(grid.headers) if header), 0)
-    columns = {**positions, "first": first} if grid.headers else {}
+    places = {**positions, "first": first} if grid.headers else {}
     if grid.separator is not None:
-        columns["beyond"] = len(grid.headers)
-    return grid.cells.select("row", **{name: pl.col(str(at)) for name, at in columns.items()}).collect()
+        places["beyond"] = len(grid.headers)
+    columns = [pl.col("row"), *(pl.col(str(at)).alias(name) for name, at in places.items())]
+    if grid.parsed and typed:
+        with suppress(pl.exceptions.PolarsError):
+            return grid, grid.parsed(_types(grid, places)).select(columns).collect()
+    try:
+        return grid, grid.cells.select(columns).collect()
+    except pl.exceptions.PolarsError as error:
+        if grid.careful is None:
+            raise InputError(f"{source} cannot be read ({str(error).splitlines()[0]}).") from None
+    grid = grid.careful()
+    return grid, grid.cells.select(columns).collect()
 
 
-def _drop_other_rows(table: Table) -> None:
-    """Leave out, and count, empty rows, totals, repeated headers, a row of units and notes."""
-    frame, names = table.frame, [name for name in table.frame.columns if name not in ("row", "beyond")]
-    if not names or frame.is_empty():
+def _types(grid: Grid, places: dict[str, int]) -> dict[int, pl.DataType]:
+    """Floats where the first rows are plain numbers, and categories where they repeat a few labels."""
+    head = grid.cells.head(1_000).collect()
+    types: dict[int, pl.DataType] = {}
+    for at in set(places.values()):
+        roles, cells = {name for name in places if places[name] == at}, head[str(at)]
+        plain = cells.count() > 0 and cells.str.contains(r"^-?\d+(\.\d+)?$").all()
+        # Unless commas part the cells, a point could mark thousands.
+        sure = grid.separator == "," or cells.str.contains(r"\.\d\d?$").any()
+        if roles <= _NUMBERS and plain and sure:
+            types[at] = pl.Float64()
+        elif roles <= _LABELS and not cells.str.contains(":").any() and cells.n_unique() < len(cells) / 2:
+            types[at] = pl.Categorical(pl.Categories.random())
+    return types
+
+
+def _drop_furniture(table: Table) -> None:
+    frame, key = table.frame, _KEY_ROLE[table.source.kind]
+    if "first" not in frame or frame.is_empty():
         return
-    key = next((name for name in (_KEY_ROLE[table.source.kind], *names) if name in names), names[0])
-    texts = [name for name in names if frame.schema[name] == pl.String]
-    labels = {table.positions.get(name, 0): name for name in ("first", "period", "segment") if name in texts}
-    # Only rows that look unusual are examined cell by cell, because files can be large.
-    unusual = pl.any_horizontal(
-        pl.col(key).is_null(),
-        pl.col("row") == frame["row"][-1],
-        pl.col("row") == frame["row"][0],
-        *([~pl.col(key).str.contains(r"^[^A-Za-z]{0,3}[0-9]")] if key in texts else []),
-        *(
-            pl.col(name).str.contains_any(_TOTAL_WORDS, ascii_case_insensitive=True)
-            for name in labels.values()
-        ),
-    )
-    odd = (
-        frame.lazy().filter(unusual).select("row", pl.col(names).cast(pl.String).str.strip_chars()).collect()
-    )
-    odd = odd.with_columns(pl.col(names).replace("", None))
-    used = [name for name in names if name != "first"] or names
-    blank = pl.col(used).is_null()
-    last, gaps = pl.col("row") == frame["row"][-1], pl.any_horizontal(blank)
-    wordy = ~pl.any_horizontal(pl.col(names).str.contains(VALUE).fill_null(False))
-    numeric = frame[key].head(50).cast(pl.String).str.contains(VALUE).sum() > 0
-    # The run of rows without any value that ends the table.
-    behind = pl.col("row") + pl.int_range(pl.len(), 0, -1) - 1 == frame["row"][-1]
-    footer = behind & (wordy & gaps).reverse().cum_min().reverse().cast(pl.Boolean)
-    total = pl.any_horizontal(pl.col(names).str.contains(_TOTAL).fill_null(False))
-    heads = [name for name in ("period", "origin", "segment") if name in names]
-    subtotal = pl.any_horizontal(
-        False, *(pl.col(name).str.contains(r"(?i)\d.* total$|^total .*\d") for name in heads)
-    )
-    titled = pl.any_horizontal(False, *(pl.col(name).str.contains(_TOTAL) for name in [*heads, key]))
-    ended = pl.col("first").str.contains(_TOTAL) & (
-        last
-        | (frame["first"].head(50).cast(pl.String).str.contains(VALUE).sum() > 0)
-        | (odd.select(total.sum()).item() == 1)
-    )
-    undated = pl.col("period").is_null() if "period" in names else pl.col(key).is_null()
-    reasons = {
-        "empty": pl.all_horizontal(pl.col(names).is_null()),
-        "totals": titled
-        | subtotal
-        | ended
-        | (undated & pl.any_horizontal(pl.col(names).str.contains(r"(?i)\btotal$"))),
-        "repeating the header": pl.all_horizontal(
-            pl.col(name).eq_missing(table.header(name)) if name in table else False for name in used
-        ),
-        "notes or units": pl.all_horizontal(blank)
-        | (pl.col("first").str.starts_with("#") & pl.col(key).is_null())
-        | (numeric & (footer | (wordy & (pl.col("row") == frame["row"][0])))),
-    }
-    reason = pl.coalesce(pl.when(test).then(pl.lit(name)) for name, test in reasons.items())
-    dropped = odd.select("row", reason=reason).drop_nulls()
-    for name in reasons:
-        table.source.skip(name, int((dropped["reason"] == name).sum()))
+    # A column that has a role may also be there by its position.
+    names = {at: name for name, at in reversed(table.positions.items())}
+    headers = {name: table.header(name) for name in names.values()}
+    dropped = find_furniture(frame, headers, key if key in table else "first")
+    for reason, count in dropped["reason"].value_counts().sort("reason").rows():
+        table.source.skip(reason, count)
     if dropped.height:
         table.frame = frame.filter(~pl.col("row").is_in(dropped["row"].implode()))
-    _drop_unlabelled_total(table)
-
-
-def _drop_unlabelled_total(table: Table) -> None:
-    """A last row that has blanks, and the sum of the rows above in a column of amounts or counts."""
-    frame = table.frame
-    labels = [name for name in ("period", "policy_id", "claim_id", "origin") if name in table]
-    if frame.height < 3 or not labels or any(frame[name][-1] is not None for name in labels):
-        return
-    for role in ("sold", "quotes", "amount", "price"):
-        values = frame[role].cast(pl.Float64, strict=False) if role in table else pl.Series([0.0])
-        if values[-1] and abs(float(values.sum()) - 2 * values[-1]) <= 1e-6 * abs(values[-1]):
-            table.frame = frame[:-1]
-            table.source.skip("totals", 1)
-            return

@@ -5,13 +5,14 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import islice
 
 import polars as pl
 
 from ratewise.errors import InputError
-from ratewise.files.grid import HEAD_ROWS, Grid, Score, under_header
+from ratewise.files.grid import HEAD_ROWS, Grid, Score, find_header, under_header
 from ratewise.files.reading import MOST_COLUMNS, Source
 
 SMALL_FILE = 200_000
@@ -52,15 +53,25 @@ def read_text(data: bytes, source: Source, score: Score, *, encoding: str | None
 
     if len(data) <= SMALL_FILE or re.search(rf'\r(?!\n|$)|{re.escape(separator)} +"', start):
         return careful()
-    cells = pl.scan_csv(
-        data,
-        has_header=False,
+
+    def scan(types: Mapping[int, pl.DataType], skip: int) -> pl.LazyFrame:
+        return pl.scan_csv(
+            data,
+            has_header=False,
+            separator=separator,
+            skip_rows=skip,
+            schema={**schema, **{str(index): kind for index, kind in types.items()}},
+            missing_columns="insert",
+            truncate_ragged_lines=True,
+        )
+
+    below = find_header(head, score) + 1
+    return replace(
+        under_header(scan({}, 0), head, score),
         separator=separator,
-        schema=schema,
-        missing_columns="insert",
-        truncate_ragged_lines=True,
+        parsed=lambda types: scan(types, below).with_row_index("row", below + 1),
+        careful=careful,
     )
-    return replace(under_header(cells, head, score), separator=separator, careful=careful)
 
 
 def _as_utf8(data: bytes, source: Source, encoding: str | None) -> bytes:
@@ -92,7 +103,10 @@ def _decode_legacy(data: bytes, source: Source) -> str:
     runs = re.findall(rb"[\x80-\xff]+", sample)
     page = "cp1252"
     # Western text has an accent here and there. Other scripts fill whole words with high bytes.
-    if sum(len(run) for run in runs if len(run) > 2) > sum(map(len, runs)) / 2 and stray > len(runs):
+    dense = sum(len(run) for run in runs if len(run) > 2) > sum(map(len, runs)) / 2
+    if (dense and stray > len(runs)) or (
+        stray > 2 * len(runs) / 3 and "\ufffd" in sample.decode(page, "replace")
+    ):
         from charset_normalizer import from_bytes
 
         best = from_bytes(
@@ -137,7 +151,6 @@ def _head(start: str, separator: str) -> list[list[str]]:
 
 
 def _parse(text: str, separator: str, schema: pl.Schema, source: Source) -> pl.DataFrame:
-    text = re.sub(rf'" +(?={re.escape(separator)}|\r|\n|$)', '"', text)
     reader = csv.reader(
         io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True
     )
@@ -149,6 +162,10 @@ def _parse(text: str, separator: str, schema: pl.Schema, source: Source) -> pl.D
                 batches.append(pl.DataFrame(rows, schema=schema, orient="row"))
                 rows = []
     except csv.Error:
+        # Spaces after a closing quotation mark are harmless.
+        trimmed, count = re.subn(rf'(?<!")" +(?={re.escape(separator)}|\r|\n|$)', '"', text)
+        if count:
+            return _parse(trimmed, separator, schema, source)
         raise InputError(
             f"{source}, row {len(batches) * _BATCH + len(rows) + 1}: a quotation mark opens a cell and does "
             'not close it. Close it, and write a quotation mark inside a quoted cell as "".'

@@ -12,6 +12,7 @@ from ratewise.errors import InputError
 from ratewise.experience.calendar import PER_YEAR, Calendar
 from ratewise.experience.checks import LAST_PERIOD
 from ratewise.files.dates import DAY_AND_MONTH, FIRST_YEAR, LAST_YEAR, Span, Style, parse_span, without_time
+from ratewise.files.grid import factorise
 from ratewise.files.reading import Reading, quoted
 from ratewise.files.table import Table
 from ratewise.files.values import BLANKS, folded
@@ -44,10 +45,6 @@ class Times:
         results = [None if value is None else function(value) for value in self.values]
         return pl.Series(results, dtype=dtype).gather(self.codes)
 
-    def days(self) -> pl.Series:
-        """The first day of each cell, or nulls where periods are numbered."""
-        return self.map(lambda value: value.first if isinstance(value, Span) else None, pl.Date)
-
     def periods(self, calendar: Calendar | None) -> pl.Series:
         if calendar is None:
             self.refuse(
@@ -73,26 +70,11 @@ class Times:
 
 def read_times(table: Table, role: str, *, required: bool = False, numbered: bool = False) -> Times:
     """With `numbered`, the periods are known to be numbers, so 2025 is not a year."""
-    cells = table.frame[role]
-    if cells.dtype == pl.Datetime:
-        cells = cells.dt.date()
-    elif cells.dtype == pl.String and cells.head(20).str.contains(r"^\d{4}-\d\d-\d\d[T ]\d").all():
-        cells = cells.str.head(10)
-    elif cells.dtype == pl.String and cells.head(20).str.contains(":").any():
-        cells = cells.str.replace(r" \d\d?:\d\d.*$", "")
-    distinct = cells.drop_nulls().unique()
-    if len(distinct) > _MOST_DISTINCT and (days := distinct.cast(pl.Float64, strict=False)).null_count() == 0:
-        # Serial numbers with a time of day, or Unix times: the day is all that is needed.
-        step = next((step for step in (86_400_000, 86_400) if days[0] > step * 10_000), 1)
-        cells = (cells.cast(pl.Float64) // step * step).cast(pl.Int64)
-        distinct = cells.drop_nulls().unique()
+    distinct, codes = factorise(_without_times(table.frame[role]))
     if len(distinct) > _MOST_DISTINCT:
         raise InputError(
             f"{table.source}, {quoted(table.header(role))}: these are not dates or period numbers."
         )
-    codes = cells.replace_strict(
-        distinct, pl.int_range(len(distinct), eager=True), default=len(distinct), return_dtype=pl.UInt32
-    )
     texts = [without_time(folded(str(cell))) for cell in distinct]
     times = Times(
         table=table,
@@ -100,7 +82,7 @@ def read_times(table: Table, role: str, *, required: bool = False, numbered: boo
         codes=codes,
         values=[*(None if text in BLANKS else text for text in texts), None],
     )
-    if required:
+    if required and (table.frame[role].has_nulls() or None in times.values[:-1]):
         table.refuse(
             times.map(bool, pl.Boolean).is_null(),
             role,
@@ -136,37 +118,42 @@ def read_times(table: Table, role: str, *, required: bool = False, numbered: boo
     return times
 
 
+def _without_times(cells: pl.Series) -> pl.Series:
+    """Drop times of day in bulk, so that a large file has few distinct cells to read."""
+    head = cells.head(1_000).drop_nulls().cast(pl.String)
+    if cells.dtype == pl.Datetime:
+        return cells.dt.date()
+    if head.str.contains(r"^\d{4}-\d\d-\d\d[T ]\d").any():
+        return cells.cast(pl.String).str.replace(r"[T ]\d\d:.*$", "")
+    if head.str.contains(r" \d\d?:\d\d").any():
+        return cells.cast(pl.String).str.replace(r" \d\d?:\d\d.*$", "")
+    if head.str.contains(r"^[2-7]\d{4}\.\d+$").any():
+        return cells.cast(pl.String).str.replace(r"^(\d{5})\.\d+$", "${1}")
+    return cells
+
+
 def _style(times: Times, texts: list[str]) -> Style:
-    reading = times.table.reading
-    pairs = [
-        (int(found[1]), int(found[2]))
-        for text in texts
-        if (found := re.fullmatch(r"(\d{4})[-/. ]?(\d\d)", text))
-    ]
-    compact = "month"
-    if (
-        pairs
-        and all(tail == (year + 1) % 100 for year, tail in pairs)
-        and not texts[0].isdigit()
-        and (len(pairs) > 1 or pairs[0][1] > 12)
-    ):
-        compact = "year"
-    elif (
-        reading.period == "week"
-        or "week" in times.table.header(times.role).lower()
-        or sum(tail > 12 for _, tail in pairs) > 1
-    ):
-        compact = (
-            "week"
-            if all(text.isdigit() for text in texts) or any(tail > 12 for _, tail in pairs)
-            else "month"
-        )
-    return Style(_day_first(times, texts), reading.year_start or 1, compact)
+    return Style(_day_first(times, texts), times.table.reading.year_start or 1, _compact(times, texts))
+
+
+def _compact(times: Times, texts: list[str]) -> str:
+    """Whether 202510 and 2025-10 name a month or a week, or 2011/12 a financial year."""
+    found = [match for text in texts if (match := re.fullmatch(r"(\d{4})([-/. ]?)(\d\d)", text))]
+    beyond = sum(int(match[3]) > 12 for match in found)
+    if found and all(match[2] and int(match[3]) == (int(match[1]) + 1) % 100 for match in found):
+        return "year" if beyond or len(found) > 1 else "month"
+    # A lone 13 among the months of several years is a slip.
+    if beyond > (len({match[1] for match in found}) > 1):
+        return "week"
+    weekly = times.table.reading.period == "week" or "week" in times.table.header(times.role).lower()
+    return "week" if weekly and not any(match[2] for match in found) else "month"
 
 
 def _day_first(times: Times, texts: list[str]) -> bool:
     table = times.table
-    found = [match for text in texts if (match := DAY_AND_MONTH.fullmatch(text))]
+    found = [
+        match for text in texts if (match := DAY_AND_MONTH.fullmatch(text)) and int(match[1]) * int(match[3])
+    ]
     if table.reading.date_order or not found:
         return table.reading.date_order != "mdy"
     days, months = _order_votes(texts)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from datetime import date
 from itertools import pairwise
 
 import polars as pl
@@ -11,7 +12,7 @@ from ratewise.errors import InputError
 from ratewise.experience.calendar import PER_YEAR
 from ratewise.files.dates import Span, Style, parse_span, without_time
 from ratewise.files.opening import Given
-from ratewise.files.reading import Reading, Source, listed
+from ratewise.files.reading import Reading, Source, listed, quoted
 from ratewise.files.table import Table, read_table
 from ratewise.files.times import read_times
 from ratewise.files.values import folded, numbers
@@ -21,6 +22,7 @@ MOST_AGES = 1_000
 _AGE = re.compile(
     r"(?:(?:dev[a-z]*|dy|age|lag|year|month|quarter|period|x)[ _.]*)*(\d+) ?(?:m|mths?|months?|y|years?|q)?"
 )
+_BESIDE = re.compile(r"(?i)premium|exposure|polic|count|gwp|gep|line|class|currency")
 _DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 
 Moment = int | Span
@@ -35,6 +37,8 @@ def read_triangle(
     table = read_table(given, "triangle", reading, whole=True)
     source = table.source
     cells = _long(table) if "development" in table and "amount" in table else _wide(table)
+    if not cells:
+        raise InputError(f"{source} has no amounts.")
     origins = sorted({origin for origin, _ in cells}, key=_position)
     if len(origins) * len({age for _, age in cells}) > MOST_AGES**2:
         raise InputError(f"{source} has over {MOST_AGES:,} origins and ages. Use longer periods.")
@@ -85,6 +89,11 @@ def _wide(table: Table) -> Cells:
         )
     if len(set(ages.values())) < len(ages):
         raise InputError(f"{source} has two columns for one age. Give one triangle.")
+    for at in filled:
+        if first < at < max(ages) and at not in ages and not _BESIDE.search(headers[at]):
+            raise InputError(
+                f"{source}: {quoted(headers[at])} stands among the ages but names none. Correct or delete it."
+            )
     if others := [headers[at] for at in filled if at != first and at not in ages]:
         source.note(f"{source}: {listed(others)} was not used, as it names no age.")
     table.frame = table.frame.with_columns(origin=pl.col(str(first)))
@@ -107,7 +116,7 @@ def _refuse_repeats(table: Table, keys: list[Moment] | list[tuple[Moment, Moment
 
 def _age(header: str) -> Moment | None:
     text = without_time(folded(header))
-    found = _AGE.fullmatch(text)
+    found = _AGE.fullmatch(f"{float(text):g}" if re.fullmatch(r"\d(\.\d+)?e\+?\d+", text) else text)
     return parse_span(text, Style()) or (int(found[1]) if found else None)
 
 
@@ -115,24 +124,49 @@ def _position(moment: Moment) -> float:
     return moment.last.toordinal() if isinstance(moment, Span) else moment
 
 
+def _by_age(cells: Cells, source: Source) -> dict[Moment, dict[int, float]]:
+    """Each origin's amounts by their age in steps from 0, whether the table gives ages or valuations."""
+    dated = [age for _, age in cells if isinstance(age, Span)]
+    days = sorted({age.last.toordinal() for age in dated})
+    monthly = all(later - earlier >= 28 for earlier, later in pairwise(days))
+
+    def mark(moment: Moment, edge: str) -> int:
+        if isinstance(moment, int):
+            return moment
+        day: date = getattr(moment, edge)
+        return day.year * 12 + day.month if monthly else day.toordinal()
+
+    marks = sorted({mark(age, "last") for _, age in cells})
+    step = min((later - earlier for earlier, later in pairwise(marks)), default=1)
+    if (
+        any((later - earlier) % step for earlier, later in pairwise(marks))
+        or marks[-1] - marks[0] > step * MOST_AGES
+    ):
+        raise InputError(f"{source}: its ages must be evenly spaced, and at most {MOST_AGES:,}.")
+    if dated and any(isinstance(origin, int) for origin, _ in cells):
+        raise InputError(
+            f"{source}: its valuations are dates, but its origins are numbers. Use dates for both."
+        )
+    # Numbered valuations differ from ages in that no origin has an amount before its own number.
+    known = [key for key, amount in cells.items() if amount]
+    valuations = bool(dated) or (
+        all(isinstance(origin, int) and mark(age, "last") >= origin for origin, age in known)
+        and len({origin for origin, age in known if age == marks[0]}) < len({origin for origin, _ in known})
+    )
+    rows: dict[Moment, dict[int, float]] = {}
+    for (origin, age), amount in cells.items():
+        skipped = math.ceil((mark(origin, "first") - marks[0]) / step) if valuations else 0
+        rows.setdefault(origin, {})[(mark(age, "last") - marks[0]) // step - skipped] = amount
+    return rows
+
+
 def _rows(cells: Cells, origins: list[Moment], source: Source) -> list[list[float | None]]:
     """Amounts by origin and age, with one age to each step between origins."""
-    marks = sorted({_position(age) for _, age in cells})
-    place = {mark: index for index, mark in enumerate(marks)}
-    valuations = all(isinstance(age, Span) for _, age in cells) or (
-        len(origins) > 1
-        and all(
-            isinstance(origin, int) and isinstance(age, int) and (age >= origin or not amount)
-            for (origin, age), amount in cells.items()
-        )
-        and not any(cells.get((origin, int(marks[0]))) for origin in origins[1:])
-    )
-    rows = []
-    for origin in origins:
-        begins = origin.first.toordinal() if isinstance(origin, Span) else origin
-        first = sum(mark < begins for mark in marks) if valuations else 0
-        known = {place[_position(age)] - first: amount for (at, age), amount in cells.items() if at == origin}
-        rows.append([known.get(age) for age in range(len(marks) - first)])
+    known = _by_age(cells, source)
+    rows = [
+        [known[origin].get(age) for age in range(min(max(known[origin]), MOST_AGES) + 1)]
+        for origin in origins
+    ]
     for row in rows:
         while row and not row[-1]:
             if row.pop() == 0:

@@ -3,10 +3,12 @@
 import re
 import unicodedata
 
+import numpy as np
 import polars as pl
 
+from ratewise.errors import InputError
 from ratewise.experience.checks import LARGEST_NUMBER, LONGEST_TEXT
-from ratewise.files.grid import SAMPLE_ROWS
+from ratewise.files.grid import SAMPLE_ROWS, factorise
 from ratewise.files.reading import counted, listed, quoted
 from ratewise.files.table import Table
 
@@ -28,6 +30,8 @@ _FORM = {
 def numbers(table: Table, role: str, *, required: bool = True, count: bool = False) -> pl.Series:
     """A column as finite floats, null where blank. In a `count`, 1.234 and 1,234 are both thousands."""
     cells = table.frame[role]
+    if cells.dtype.is_temporal():
+        cells = cells.cast(pl.String)
     values = cells.cast(pl.Float64, strict=False)
     if cells.dtype == pl.String and not _plain(table, cells, values):
         distinct = cells.drop_nulls().unique()
@@ -35,9 +39,9 @@ def numbers(table: Table, role: str, *, required: bool = True, count: bool = Fal
             distinct, _parse(table, role, distinct, count), default=None, return_dtype=pl.Float64
         )
     table.refuse(
-        pl.repeat(cells.dtype.is_temporal(), len(cells), eager=True) | ~(values.abs() <= LARGEST_NUMBER),
+        ~values.is_between(-LARGEST_NUMBER, LARGEST_NUMBER),
         role,
-        "{} is not a finite number. Correct it" + ("." if required else ", or leave it blank."),
+        "{} is not a number. Correct it" + ("." if required else ", or leave it blank."),
     )
     if required:
         table.refuse(values.is_null(), role, "{} is not a number. Fill it in, or delete the row.")
@@ -86,24 +90,29 @@ def outcomes(table: Table, role: str) -> tuple[pl.Series, bool]:
     return values, cells.dtype == pl.Boolean
 
 
-def names(table: Table, role: str) -> pl.Series:
-    """A column of categories. Spellings that differ only in case or spacing become the commonest one."""
-    cells = _text(table.frame[role]).fill_null("").alias("cell")
-    spellings = cells.value_counts().sort("count", "cell", descending=[True, False])["cell"]
+def names(table: Table, role: str, *, most: int | None = None, remedy: str = "") -> pl.Series:
+    """A column of at `most` categories. Spellings that differ only in case become the commonest one."""
+    distinct, codes = factorise(table.frame[role])
+    where = f"{table.source}, {quoted(table.header(role))}"
+    if most and len(distinct) > 10 * most:
+        raise InputError(f"{where}: {len(distinct):,} different values, and the limit is {most}. {remedy}")
+    spellings = [re.sub(r"^(\d+)\.0+$", r"\1", tidy(cell)) for cell in distinct] + [""]
+    counts = np.bincount(codes.to_numpy(), minlength=len(spellings))
     usual: dict[str, str] = {}
-    meant = [usual.setdefault(folded(cell), tidy(cell) or NO_NAME) for cell in spellings]
-    if any(len(name) > LONGEST_TEXT for name in meant):
-        table.refuse(
-            cells.str.len_chars() > LONGEST_TEXT, role, f"{{}} is over {LONGEST_TEXT} characters. Shorten it."
-        )
-    if merged := [cell for cell, name in zip(spellings, meant, strict=True) if tidy(cell) not in (name, "")]:
-        table.source.note(
-            f"{table.source}: in {quoted(table.header(role))}, {listed(merged, 3)} joined the name that "
-            "differs only in case."
-        )
+    for at in sorted(np.flatnonzero(counts), key=lambda at: (-counts[at], spellings[at])):
+        usual.setdefault(folded(spellings[at]), spellings[at] or NO_NAME)
+    if most and len(usual) > most:
+        raise InputError(f"{where}: {len(usual):,} different values, and the limit is {most}. {remedy}")
+    meant = pl.Series([usual.get(folded(cell)) for cell in spellings], dtype=pl.String)
+    if (long := meant.str.len_chars() > LONGEST_TEXT).any():
+        table.refuse(long.gather(codes), role, f"{{}} is over {LONGEST_TEXT} characters. Shorten it.")
+    if merged := sorted(
+        {cell for cell, name in zip(spellings, meant, strict=True) if cell not in (name, "")}
+    ):
+        table.source.note(f"{where}: {listed(merged, 3)} joined the name that differs only in case.")
     if "" in usual:
-        table.source.note(f"{table.source}: blanks in {quoted(table.header(role))} form the group {NO_NAME}.")
-    return cells.replace_strict(spellings, meant, return_dtype=pl.Enum(sorted(set(meant))))
+        table.source.note(f"{where}: blanks form the group {NO_NAME}.")
+    return meant.cast(pl.Enum(sorted(set(usual.values())))).gather(codes)
 
 
 def identifiers(cells: pl.Series) -> pl.Series:
@@ -113,7 +122,7 @@ def identifiers(cells: pl.Series) -> pl.Series:
     key = pl.when(text.str.contains(r"^\d(\.\d+)?E\+0\d$")).then(written).otherwise(text)
     key = key.str.replace(r"^0*(\d+?)(\.0+)?$", "${1}")
     blanks = [blank.upper() for blank in BLANKS]
-    return _text(cells).to_frame("id").select(pl.when(~text.is_in(blanks)).then(key)).to_series()
+    return cells.cast(pl.String).to_frame("id").select(pl.when(~text.is_in(blanks)).then(key)).to_series()
 
 
 def tidy(text: str) -> str:
@@ -127,21 +136,14 @@ def folded(text: str) -> str:
     return re.sub(r"^(\d+)\.0+$", r"\1", unicodedata.normalize("NFKC", tidy(text)).casefold())
 
 
-def _text(cells: pl.Series) -> pl.Series:
-    return cells.cast(pl.String).str.strip_suffix(".0") if cells.dtype.is_float() else cells.cast(pl.String)
-
-
 def _plain(table: Table, cells: pl.Series, values: pl.Series) -> bool:
     """Whether every cell is an ordinary number whose points cannot be thousands marks."""
     if values.null_count() > cells.null_count():
         return False
-    return (table.reading.decimal or _usual_mark(table)) == "point" or not cells.str.contains(
-        ".", literal=True
-    ).any()
-
-
-def _usual_mark(table: Table) -> str | None:
-    return "point" if table.grid.separator in (",", None) else None
+    mark = table.reading.decimal or ("point" if table.grid.separator == "," else None)
+    if mark == "point" or (mark is None and _votes(cells.head(1_000))["point"]):
+        return True
+    return not cells.str.contains(".", literal=True).any()
 
 
 def _parse(table: Table, role: str, distinct: pl.Series, count: bool) -> pl.Series:
@@ -160,7 +162,7 @@ def _parse(table: Table, role: str, distinct: pl.Series, count: bool) -> pl.Seri
     mark = _decimal_mark(table, role, parts, count)
     clean = digits.str.replace_all("," if mark == "point" else ".", "", literal=True).str.replace(",", ".")
     value: pl.Expr = pl.when(digits.str.contains(_FORM[mark])).then(clean.cast(pl.Float64, strict=False))
-    if table.grid.separator is None:
+    if table.grid.sheet:
         # A workbook's true numbers come with a point, whatever the text cells beside them use.
         typed = pl.col("cell").cast(pl.Float64, strict=False).abs()
         value = pl.coalesce(value, typed)
@@ -218,21 +220,25 @@ def _votes(digits: pl.Series) -> dict[str, int]:
 
 
 def _decimal_mark(table: Table, role: str, parts: pl.DataFrame, count: bool) -> str:
+    """By the column's own cells; failing that, by the kind of file or by its other columns."""
+    grid, unsure = table.grid, parts.filter(pl.col("digits").str.contains(_EITHER))
+    commas = unsure["digits"].str.contains(",").any()
+    if grid.holds_text and unsure.height and not commas and not grid.holds_text(table.positions[role]):
+        return "point"
     if table.reading.decimal:
         return table.reading.decimal
-    unsure = parts.filter(pl.col("digits").str.contains(_EITHER))
     votes = _votes(parts["digits"])
-    if table.grid.separator is None and votes["comma"] and unsure.is_empty():
+    if grid.sheet and votes["comma"] and unsure.is_empty():
         return "comma"
     if not any(votes.values()) and unsure.height:
-        has_comma = unsure["digits"].str.contains(",").any()
-        if usual := _usual_mark(table):
-            return usual
-        others = pl.concat(table.sample.drop("row").head(500).get_columns()).drop_nulls().unique()
-        votes = _votes(_parts(others)["digits"])
-        if all(votes.values()) or not any(votes.values()):
-            if count:
-                return "point" if has_comma else "comma"
+        english = grid.separator in (",", None) and (commas or not grid.sheet)
+        if english and not commas:
+            return "point"
+        cells = table.sample.head(500).select(pl.exclude("row").cast(pl.String))
+        votes = _votes(_parts(pl.concat(cells.get_columns()).drop_nulls().unique())["digits"])
+        if count or bool(votes["point"]) == bool(votes["comma"]):
+            if count or english:
+                return "point" if commas else "comma"
             table.refuse(
                 table.frame[role].is_in(unsure["cell"].implode()),
                 role,

@@ -9,7 +9,7 @@ import fastexcel
 import polars as pl
 
 from ratewise.errors import InputError
-from ratewise.files.grid import HEAD_ROWS, Grid, Score, under_header
+from ratewise.files.grid import HEAD_ROWS, Grid, Score, find_header, under_header
 from ratewise.files.reading import LARGEST_FILE, MOST_COLUMNS, Source, listed, quoted
 from ratewise.files.roles import find_named, spelling
 
@@ -59,7 +59,13 @@ def _sheet(book: fastexcel.ExcelReader, name: str, score: Score, *, hidden: bool
     cells = pl.DataFrame(sheet)
     cells.columns = [str(index) for index in range(cells.width)]
     head = [[cell or "" for cell in row] for row in cells.head(HEAD_ROWS).rows()]
-    return replace(under_header(cells.lazy(), head, score), sheet=name)
+
+    def holds_text(column: int) -> bool:
+        below = find_header(head, score) + 1
+        typed = book.load_sheet(name, header_row=None, skip_rows=below, schema_sample_rows=None)
+        return typed.selected_columns[column].dtype == "string"
+
+    return replace(under_header(cells.lazy(), head, score), sheet=name, holds_text=holds_text)
 
 
 def _checked(data: bytes, source: Source) -> bytes:
