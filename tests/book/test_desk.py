@@ -147,6 +147,11 @@ def test_no_renewal_is_quoted_above_new_business(path):
     assert len(set(rates["car new"])) > 1
     with pytest.raises(InputError, match="Renewals"):
         book.approve(segments={"car renewal": decided.segments["car new"] + 1}, reason="x", replace=True)
+    for name in ("van new", "car new"):
+        changed = book.approve(segments={name: 600}, reason="x", replace=True)
+    assert changed.segments == {**decided.segments, "van new": 600, "car new": 600}
+    with pytest.raises(InputError, match="Is 'car new' meant"):
+        quote(desk, segment="Car New", customer="a")
     with pytest.raises(InputError, match="has segments"):
         book.approve(price=300, reason="x", replace=True)
 

@@ -121,6 +121,12 @@ def test_a_later_listing_revises_amounts_and_an_older_one_changes_nothing(book):
     assert (book.recommend().reported_claims, book.recommend(as_of=3).reported_claims) == (1000, 300)
 
 
+def test_sales_that_run_ahead_of_the_claims_get_a_warning(book):
+    load(book, WEEKS[:2], pl.DataFrame({"period": [1], "amount": [100]}))
+    (warning,) = import_files(book._keeper, WEEKS, None, Reading()).warnings
+    assert "Import the claims" in warning
+
+
 def test_claims_without_ids_are_never_counted_twice(book):
     listing = pl.DataFrame({"period": 1, "amount": [100, 100, 250]})
     load(book, WEEKS, listing[:2])

@@ -10,7 +10,8 @@ from ratewise.book.ledger import LEDGER_TABLES, Ledger, View
 def copy_book(ledger: Ledger, target: Location) -> int:
     """Copy the ledger as it stands to a new file or database, and return its length."""
     with ledger.reading() as view:
-        check_whole(view)
+        # The copy reads every row, and SQLite's own check of pages would hold up quotes for seconds.
+        _check_entries(view)
         with Ledger.creating(target) as writer:
             for table in (*LEDGER_TABLES, schema.tallies):
                 for rows in view.chunks(table, select(table)):
@@ -21,6 +22,10 @@ def copy_book(ledger: Ledger, target: Location) -> int:
 def check_whole(view: View) -> None:
     """Check every page and checksum, and that no position is missing."""
     formats.check_pages(view.database)
+    _check_entries(view)
+
+
+def _check_entries(view: View) -> None:
     count = sum(1 for _ in view.entries())
     for table in (schema.quotes, schema.policies):
         count += view.connection.execute(

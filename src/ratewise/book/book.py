@@ -123,7 +123,7 @@ class Book(Recorder):
         Args:
             price, segments: Overrides of the pooled price and of segments' prices, within the hard limits.
             proposal: The `Decision.proposal` that you looked at. If a later one has come, this is refused.
-            replace: Change a price that is already approved.
+            replace: Change prices that are already approved; without overrides, back to the proposal.
         """
         overrides = rates.checked_overrides(price, segments)
         reason = rates.checked_reason(reason)
@@ -141,9 +141,13 @@ class Book(Recorder):
                     "This book has segments, and price alone would change only what unseen ones are quoted. "
                     "Give the segments' prices."
                 )
-            approved = rates.overridden(latest.body, overrides, memory.engine)
             earlier = register.approval
-            if earlier is not None and earlier.body["proposal"] == latest.position:
+            if earlier is not None and earlier.body["proposal"] != latest.position:
+                earlier = None
+            # Overriding one segment must not undo the override of another.
+            start = earlier if earlier and overrides else latest
+            approved = rates.overridden(start.body, overrides, memory.engine)
+            if earlier is not None:
                 if earlier.body["rates"] == approved:
                     return decision(writer, latest, earlier)
                 if not replace:

@@ -13,7 +13,7 @@ APPLICATION_ID = int.from_bytes(b"RtWs", "big")
 """Marks a SQLite file as a book, in its header."""
 
 CHECKED_ON_OPENING = 20_000_000
-"""Bytes. Checking every page of a larger file takes too long, so that is left to `backup` and `replay`."""
+"""Bytes. Checking every page of a larger file takes too long, so that is left to `replay`."""
 
 
 def check_and_upgrade(database: Database) -> None:

@@ -56,13 +56,20 @@ def import_files(
     with keeper.writing() as (writer, memory):
         if memory.register.terms_at != before.terms_at:
             raise ConflictError("The book's settings changed while the files were read. Import them again.")
+        latest = memory.present
         job = _Import(writer, memory, calendar, replace=replace, add=add)
         try:
             job.run(sales_file, claims_file)
         except BaseException:
             keeper.forget()
             raise
+        stale = claims is None and memory.present > latest and (memory.claims or memory.nameless)
     warnings = [message for found in job.warnings.values() for _, message in found]
+    if stale:
+        warnings.append(
+            "The sales now run to a later period, and the book takes it that no claims were reported in the "
+            "meantime. Import the claims up to the same date before asking for a price."
+        )
     return Imported([table.source for table in tables], job.added, warnings)
 
 

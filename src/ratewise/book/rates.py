@@ -32,9 +32,9 @@ def proposed(assessment: Assessment, randomise: float | None) -> list[Body]:
     return rates
 
 
-def overridden(proposal: Body, overrides: Mapping[str | None, float], engine: Engine) -> list[Body]:
-    """A proposal's rates with a person's prices, which are charged as given and never randomised."""
-    rates: list[Body] = proposal["rates"]
+def overridden(decided: Body, overrides: Mapping[str | None, float], engine: Engine) -> list[Body]:
+    """A proposal's or an approval's rates with a person's prices. None of them is then randomised."""
+    rates: list[Body] = decided["rates"]
     before = {rate["segment"]: rate["price"] for rate in rates}
     for name in sorted(map(str, overrides.keys() - before.keys())):
         known = ", ".join(filter(None, before)) or "none"
@@ -42,7 +42,7 @@ def overridden(proposal: Body, overrides: Mapping[str | None, float], engine: En
     prices = {**before, **overrides}
     if prices == before:
         return rates
-    history = engine.experience.history(as_of=proposal["period"] - 1)
+    history = engine.experience.history(as_of=decided["period"] - 1)
     last: dict[str | None, float | None] = {
         name: history.segment(name).last_price for name in history.segments
     }

@@ -63,7 +63,14 @@ class Register:
                     f"{name} is {'given' if given else 'missing'}, unlike in this book's earlier sales and "
                     "quotes. Give it for every one or for none."
                 )
-        if segment not in self.segments and len(self.segments) >= MOST_SEGMENTS:
+        if segment is None or segment in self.segments:
+            return
+        for known in self.segments:
+            if known.casefold() == segment.casefold():
+                raise InputError(
+                    f"segment {segment!r} would be new, and get the pooled price. Is {known!r} meant?"
+                )
+        if len(self.segments) >= MOST_SEGMENTS:
             raise InputError(f"segment {segment!r} is new, and a book can have at most {MOST_SEGMENTS}.")
 
     def _with(self, entry: Entry) -> "Register":

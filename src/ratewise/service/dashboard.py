@@ -48,11 +48,13 @@ def add_dashboard(app: FastAPI, keeper: Keeper, counter: Counter) -> None:
         with keeper.ledger.reading() as view:
             register = Register.read(view)
             decisions = all_decisions(view.until(register.position), last=DECISIONS_SHOWN)
+        rates = register.approval.body["rates"] if register.approval else []
         return _page(
             "dashboard.html",
             status_of(error) if error else 200,
             book=keeper.ledger.database.short_name,
             register=register,
+            quoting={rate["segment"]: rate["price"] for rate in rates},
             decisions=decisions[::-1],
             charts=charts(decisions[-1].proposal) if decisions else [],
             form_key=session.form_key,
@@ -108,7 +110,7 @@ def add_dashboard(app: FastAPI, keeper: Keeper, counter: Counter) -> None:
 
 
 def _approval(form: dict[str, str]) -> dict[str, Any]:
-    """The arguments of `Book.approve`. A price left blank stays as proposed."""
+    """The arguments of `Book.approve`. A price left blank stays as it is."""
     if not (proposal := form.get("proposal", "")).isdecimal() or len(proposal) > 15:
         raise InputError("proposal is missing from the form. Reload the page.")
     prices = {}
@@ -118,6 +120,8 @@ def _approval(form: dict[str, str]) -> dict[str, Any]:
                 prices[name] = float(text)
             except ValueError:
                 raise InputError(f"{name} must be a number such as 249.50, not {text[:40]!r}.") from None
+    if "replace" in form and not prices:
+        raise InputError("price is blank. Give the price to charge.")
     return {
         "proposal": int(proposal),
         "price": prices.pop("price", None),
