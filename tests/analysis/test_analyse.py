@@ -172,3 +172,12 @@ def test_a_barred_column_may_sit_unused_but_not_hide_in_the_segment(book):
     assert unused.recommendation.price == analyse(sales, expected_cost=70).recommendation.price
     with pytest.raises(InputError, match="tells each row's smoker"):
         analyse(sales.with_columns(smoker=pl.col("segment") == "A"), expected_cost=70, limits=limits)
+
+
+def test_financial_years_need_their_first_month_only_to_place_dates(tmp_path):
+    sales = write(tmp_path, "year,price,sold / 2022/23,100,50 / 2023/24,110,40")
+    claims = write(tmp_path, "year,reported,amount / 2022/23,2023-06-30,50", "c.csv")
+    assert analyse(sales, expected_cost=70).to_dict()["period_label"] == "2024/25"
+    with pytest.raises(InputError, match="--year-start"):
+        analyse(sales, claims=claims)
+    assert history(analyse(sales, claims=claims, year_start=7)).claims.reported.tolist() == [1]

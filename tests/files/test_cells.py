@@ -186,3 +186,8 @@ def test_a_total_of_zero_is_known_and_a_blank_is_not(tmp_path):
     text = "period,price,sold,claims / 1,9,5,0 / 2,9,5, / 3,9,5,10 / 3,8,5,20 / 3,7,0, / 4,9,5,10 / 4,8,5,n/a"
     found = sales(tmp_path, text)
     assert period_totals(found, found.rows).select("period", "amount").rows() == [(1, 0), (3, 30)]
+
+
+def test_a_total_premium_taken_for_a_price_is_doubted(tmp_path):
+    rows = "".join(f"{n},{sold * (100 + n)},{sold}\n" for n, sold in enumerate([40, 90, 25, 70, 55], 1))
+    assert "like a total" in sales(tmp_path, f"period,premium,policies\n{rows}").table.source.notes[0]

@@ -112,6 +112,11 @@ def analyse(
         header = sales_file.table.source.columns.get("period")
         claims_file = read_claims(claims, reading, calendar=calendar, sales_period=header)
         sources.append(claims_file.table.source)
+        if sales_file.year_assumed and claims_file.rows["known"].count():
+            raise InputError(
+                f"{sources[0]} has financial years, and {sources[1]} has dates to place in them. "
+                "Say in which month the year begins, as with --year-start 4."
+            )
     unit = calendar.unit if calendar else period
     if triangle is not None and not isinstance(triangle, Triangle):
         triangle, source = read_triangle(triangle, reading, unit=unit, term=term)

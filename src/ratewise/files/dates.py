@@ -40,7 +40,8 @@ class Style(NamedTuple):
     """What a cell cannot say about itself."""
 
     day_first: bool = True
-    year_start: int = 1
+    year_start: int | None = None
+    """By default January, or April for a year written as 2025/26."""
     compact: str = "month"
     """What the last two digits of 202510 count."""
 
@@ -93,15 +94,12 @@ def _labelled(text: str, style: Style) -> Span | None:
         return None
     if part and "w" in part[0]:
         return Span(date.fromisocalendar(year, int(part[2]), 1), "week")
-    year -= found[1] == "fy" and not found[3] and style.year_start > 1
+    month = style.year_start or (4 if found[3] else 1)
+    year -= found[1] == "fy" and not found[3] and month > 1
     if not part:
-        return Span(date(year, style.year_start, 1), "year")
+        return Span(date(year, month, 1), "year")
     quarter = int(part[2] or part[3])
-    return (
-        Span(month_start(year, style.year_start + 3 * (quarter - 1)), "quarter")
-        if 1 <= quarter <= 4
-        else None
-    )
+    return Span(month_start(year, month + 3 * (quarter - 1)), "quarter") if 1 <= quarter <= 4 else None
 
 
 def _worded(text: str) -> Span | None:

@@ -31,6 +31,8 @@ class SalesFile:
     rows: pl.DataFrame
     buyers: bool
     """Whether every row is one policy sold, with no word of those who did not buy."""
+    year_assumed: bool = False
+    """Whether periods are financial years whose first month nobody gave, so that dates cannot be placed."""
 
 
 def read_sales(
@@ -66,6 +68,7 @@ def read_sales(
     if "segment" in columns and isinstance(kind := columns["segment"].dtype, pl.Enum):
         occasions *= len(kind.categories)
     columns |= _outcomes(table, columns["price"], occasions)
+    _doubt_unit_price(table, columns["price"], columns["sold"])
     single = (columns.get("quotes", columns["sold"]) == 1).all()
     if times is None:
         calendar = None
@@ -74,7 +77,13 @@ def read_sales(
         calendar = calendar or (choose_calendar(times, reading, term) if times.spans else None)
         # A few individual quotes can all fall on a Monday by chance.
         rows = pl.DataFrame(columns | _periods(widen(times, calendar, least=3 if single else 1), calendar))
-    return SalesFile(table=table, calendar=calendar, rows=rows, buyers=single and "quotes" not in columns)
+    return SalesFile(
+        table=table,
+        calendar=calendar,
+        rows=rows,
+        buyers=single and "quotes" not in columns,
+        year_assumed=bool(times and times.financial and reading.year_start is None),
+    )
 
 
 def _periods(times: Times, calendar: Calendar | None) -> dict[str, pl.Series]:
@@ -149,6 +158,18 @@ def _outcomes(table: Table, price: pl.Series, occasions: int) -> dict[str, pl.Se
         table.source.note(f"{table.source}: each row was taken as one quote.")
         return {"sold": sold, "quotes": pl.ones(len(sold), eager=True)}
     return {"sold": sold}
+
+
+def _doubt_unit_price(table: Table, price: pl.Series, sold: pl.Series) -> None:
+    """Premium is often a row's total, which is far steadier once divided by the policies sold."""
+    head = pl.DataFrame({"price": price.head(1_000), "sold": sold.head(1_000)}).filter(pl.col("sold") > 0)
+    spreads = head.select(pl.col("price").log().std(), each=(pl.col("price") / pl.col("sold")).log().std())
+    whole, each = spreads.row(0)
+    if head.height >= 5 and each < 0.7 * whole:
+        table.source.note(
+            f"{table.source}: {quoted(table.header('price'))} rises in step with the policies sold, like a "
+            "total for the row. It was read as the price of one policy; if it is a total, divide it first."
+        )
 
 
 def _counts_something_else(table: Table) -> bool:

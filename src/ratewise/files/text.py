@@ -161,14 +161,14 @@ def _parse(text: str, separator: str, schema: pl.Schema, source: Source) -> pl.D
             if len(rows) == _BATCH:
                 batches.append(pl.DataFrame(rows, schema=schema, orient="row"))
                 rows = []
-    except csv.Error:
+    except csv.Error as error:
         # Spaces after a closing quotation mark are harmless.
         trimmed, count = re.subn(rf'(?<!")" +(?={re.escape(separator)}|\r|\n|$)', '"', text)
         if count:
             return _parse(trimmed, separator, schema, source)
         raise InputError(
             f"{source}, row {len(batches) * _BATCH + len(rows) + 1}: a quotation mark opens a cell and does "
-            'not close it. Close it, and write a quotation mark inside a quoted cell as "".'
+            f'not close it ({error}). Close it, and write a quotation mark inside a quoted cell as "".'
         ) from None
     return pl.concat([*batches, pl.DataFrame(rows, schema=schema, orient="row")]).select(
         pl.all().replace("", None)

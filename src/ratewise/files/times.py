@@ -31,6 +31,8 @@ class Times:
     codes: pl.Series
     """Each row's place in `values`."""
     values: list[Any]
+    financial: bool = False
+    """Whether cells name financial years, or their quarters."""
 
     @property
     def spans(self) -> list[Span]:
@@ -86,7 +88,8 @@ def read_times(table: Table, role: str, *, required: bool = False, numbered: boo
         table.refuse(
             times.map(bool, pl.Boolean).is_null(),
             role,
-            "{} is not a date or a period. Fill it in, or delete the row.",
+            "{} is not a date or a period. Fill it in, delete the row, or choose another column with "
+            f"--column {role}=NAME.",
         )
     given = [text for text in times.values if text is not None]
     style = _style(times, given)
@@ -113,9 +116,7 @@ def read_times(table: Table, role: str, *, required: bool = False, numbered: boo
         ),
         "{} is not a period. Number the periods from 1.",
     )
-    if times.spans:
-        _say_how(times, min(given), meaning[min(given)], style)
-    return times
+    return _explained(times, min(given), meaning[min(given)]) if times.spans else times
 
 
 def _without_times(cells: pl.Series) -> pl.Series:
@@ -133,7 +134,7 @@ def _without_times(cells: pl.Series) -> pl.Series:
 
 
 def _style(times: Times, texts: list[str]) -> Style:
-    return Style(_day_first(times, texts), times.table.reading.year_start or 1, _compact(times, texts))
+    return Style(_day_first(times, texts), times.table.reading.year_start, _compact(times, texts))
 
 
 def _compact(times: Times, texts: list[str]) -> str:
@@ -178,13 +179,16 @@ def _order_votes(texts: Iterable[str]) -> tuple[int, int]:
     return sum(one > 12 >= two for one, two in pairs), sum(two > 12 >= one for one, two in pairs)
 
 
-def _say_how(times: Times, text: str, span: Span, style: Style) -> None:
+def _explained(times: Times, text: str, span: Span) -> Times:
     """Say how a cell was read, where another reading is conceivable."""
-    read = f"{times.table.source}: {quoted(text.upper())} was read as"
-    if span.unit in ("quarter", "year") and (style.year_start > 1 or style.compact == "year" or "fy" in text):
-        times.table.source.note(f"{read} {span.first} to {span.last} (see --year-start).")
-    elif re.fullmatch(r"\d{6}", text) and not times.table.reading.period:
-        times.table.source.note(f"{read} a year and a {span.unit} (see --period).")
+    source, reading = times.table.source, times.table.reading
+    read = f"{source}: {quoted(text.upper())} was read as"
+    if span.unit in ("quarter", "year") and (reading.year_start or re.search(r"fy|\d\d[-/]\d\d(?!q)", text)):
+        source.note(f"{read} {span.first} to {span.last} (see --year-start).")
+        return replace(times, financial=True)
+    if re.fullmatch(r"\d{6}", text) and not reading.period:
+        source.note(f"{read} a year and a {span.unit} (see --period).")
+    return times
 
 
 def choose_calendar(times: Times, reading: Reading, term: int | None) -> Calendar:
@@ -198,7 +202,7 @@ def choose_calendar(times: Times, reading: Reading, term: int | None) -> Calenda
     weekday, year_start = 0, reading.year_start or 1
     if spacing == "week":
         weekday = (days[0].weekday() + ("end" in times.table.header(times.role).lower())) % 7
-    elif spacing in ("quarter", "year") and times.unit == "day" and reading.year_start is None:
+    elif spacing in ("quarter", "year") and reading.year_start is None:
         year_start = (days[0] + timedelta(1)).month
         year_start = (year_start - 1) % 3 + 1 if spacing == "quarter" else year_start
     first = min(span.middle for span in times.spans)

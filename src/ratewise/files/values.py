@@ -31,7 +31,7 @@ def numbers(table: Table, role: str, *, required: bool = True, count: bool = Fal
     """A column as finite floats, null where blank. In a `count`, 1.234 and 1,234 are both thousands."""
     cells = table.frame[role]
     if cells.dtype.is_temporal():
-        cells = cells.cast(pl.String)
+        table.refuse(cells.is_not_null(), role, "{} is not a number. Choose another column.")
     values = cells.cast(pl.Float64, strict=False)
     if cells.dtype == pl.String and not _plain(table, cells, values):
         distinct = cells.drop_nulls().unique()
@@ -66,7 +66,9 @@ def looks_numeric(cells: pl.Series) -> bool:
 def positive(table: Table, role: str) -> pl.Series:
     values = numbers(table, role)
     table.refuse(
-        values <= 0, role, "{} is not above zero. Delete refunds, cancellations and declined quotes."
+        values < 1 / LARGEST_NUMBER,
+        role,
+        "{} is not above zero. Delete refunds, cancellations and declined quotes.",
     )
     return values
 
