@@ -1,8 +1,9 @@
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from benchmarks.public_data import data_folder
 
 # Matrices here are small, and extra BLAS threads only fight the other test workers.
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
@@ -21,7 +22,6 @@ def unavailable():
 @pytest.fixture(scope="session")
 def public_data(unavailable):
     """The folder of public insurance data, which is not part of the project."""
-    folder = Path(os.environ.get("RATEWISE_DATA", Path(__file__).parents[2] / "shared" / "data"))
-    if not folder.is_dir():
+    if (folder := data_folder()) is None:
         unavailable("the public data is absent; set RATEWISE_DATA to its folder")
     return folder

@@ -77,7 +77,7 @@ class Assessment:
             "ultimate_claims": None if reserves.ultimate is None else float(reserves.ultimate.sum()),
             "development_factors": list(triangle.factors) if triangle else None,
             **findings.fields,
-            "price_test": propose_test(history, outlook.product) if testing else None,
+            "price_test": propose_test(history, self.ruling.allowed) if testing else None,
             "reason": reason,
             "warnings": _once_each(warnings),
         }

@@ -12,7 +12,7 @@ from ratewise.models.response import price_response
 from ratewise.policies.base import Situation
 
 NO_BEST_PRICE = frozenset(
-    {"no_price_variation", "demand_rises_with_price", "buyers_only", "prices_far_from_range"}
+    {"no_price_variation", "demand_rises_with_price", "buyers_only", "nothing_sold", "prices_far_from_range"}
 )
 """With any of these the records cannot show the best price, so none is given."""
 NEEDS_TEST = (NO_BEST_PRICE - {"prices_far_from_range"}) | {"price_confounded", "outside_prices_seen"}
@@ -43,6 +43,8 @@ def demand_notices(book: Situation, own: History) -> Iterator[Notice]:
             f"The prices recorded, {low:g} to {high:g}, are far from the range of {product.min_price:g} to "
             f"{product.max_price:g}. {unit}",
         )
+    if not sales.sold.any():
+        yield Notice("nothing_sold", "Nothing has sold at any price tried, so the demand curve is unknown.")
     if response.hardly_varied:
         within = " within each segment" if history.segments else ""
         yield Notice(
@@ -114,5 +116,24 @@ def claims_notices(book: Situation, own: History, reserves: Reserves) -> Iterato
             "claims_undated",
             "Most claims have no report date, so the reporting delay is assumed. Give dates or a triangle.",
         )
+    yield from _late_feed(history)
     if history.segments and not history.claims_by_segment:
         yield Notice("claims_not_by_segment", "Some claims name no segment, so all segments share one cost.")
+
+
+def _late_feed(history: History) -> Iterator[Notice]:
+    """A claims listing that stops short of the sales looks like a fall in claims."""
+    ages = history.present - history.claims.reported[np.isfinite(history.claims.reported)]
+    if len(ages) == 0:
+        return
+    silent = int(ages.min())
+    start = max(silent, 1)
+    expected = np.count_nonzero((ages >= start) & (ages < start + 4)) / 4 * (start - 1 + history.elapsed)
+    count = np.count_nonzero(ages < start)
+    if expected >= 7 and count < min(expected / 2, expected - 3 * expected**0.5 + 1):
+        latest = "period" if start == 1 else f"{start} periods"
+        yield Notice(
+            "few_recent_claims",
+            f"Only {count:,} claims were reported in the latest {latest}, against about {expected:,.0f} at the "
+            "rate before. If the claims are not up to date, cost is understated: update them, or set as_of.",
+        )

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ratewise.experience.history import RECENT_PERIODS, History
-from ratewise.models.product import Product
+from ratewise.policies.allowed import Allowed
 
 STEP = 0.05
 TARGET_ERROR = 0.5
 """The standard error of the elasticity at which the test ends."""
-TYPICAL_ELASTICITY = 4.0
+TYPICAL_SLOPE = 4.0
 
 
 class PriceTest(NamedTuple):
@@ -24,25 +24,26 @@ class PriceTest(NamedTuple):
     message: str
 
 
-def propose_test(history: History, product: Product) -> PriceTest | None:
-    """A test around the last price. None where nothing has been sold lately.
+def propose_test(history: History, allowed: Allowed) -> PriceTest | None:
+    """A test around the last price. None where nothing has sold lately, or the limits leave one price.
 
     With n sales a period at a conversion q and log prices d either side, the elasticity has the variance
-    (1 − q) / (n d² periods). Near the best price each period loses e d² / 2 of premium, at an elasticity e.
+    (1 − q) / (n d² periods). Near the best price each period loses (1 − q) e d² / 2 of premium, where e is
+    the slope of log odds in log price.
     """
-    cohorts, last = history.cohorts, history.last_price
-    sold = float(np.mean(cohorts.sold[-RECENT_PERIODS:])) if last else 0.0
-    if last is None or sold <= 0:
+    last, bottom, top = history.last_price, float(allowed.prices[0]), float(allowed.prices[-1])
+    sold = float(np.mean(history.cohorts.sold[-RECENT_PERIODS:])) if last else 0.0
+    if last is None or sold <= 0 or top < bottom * 1.001:
         return None
-    step = min(STEP, math.log(product.max_price / product.min_price) / 2)
-    centre = min(max(last, product.min_price * math.exp(step)), product.max_price / math.exp(step))
-    low, high = (
-        max(centre / math.exp(step), product.min_price),
-        min(centre * math.exp(step), product.max_price),
-    )
+    centre = min(max(last, bottom * math.exp(STEP)), top / math.exp(STEP))
+    low, high = (allowed.nearest(centre * math.exp(side * STEP)) for side in (-1, 1))
+    if high < low * 1.001:
+        others = allowed.prices[np.abs(np.log(allowed.prices / low)) > 5e-4]
+        low, high = sorted((low, float(others[np.abs(others - low).argmin()])))
+    centre, step = math.sqrt(low * high), math.log(high / low) / 2
     declining = 1 - sold / history.traffic if history.has_quotes and history.traffic > sold else 1.0
     periods = max(math.ceil(declining / (sold * step**2 * TARGET_ERROR**2) - 1e-9), 1)
-    cost = periods * sold * centre * history.base_premium * TYPICAL_ELASTICITY * declining * step**2 / 2
+    cost = periods * sold * centre * history.base_premium * TYPICAL_SLOPE * declining * step**2 / 2
     digits = 2 if low >= 10 else 3
     message = (
         f"Offer {low:,.{digits}f} to a random half of customers and {high:,.{digits}f} to the rest for "

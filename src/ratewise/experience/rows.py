@@ -20,6 +20,8 @@ class Rows:
 
     def append(self, row: Sequence[float]) -> None:
         self._waiting.append(row)
+        if len(self._waiting) >= 1024:
+            self._flush()
 
     def extend(self, columns: Floats) -> None:
         """Add rows given as an array of shape (width, count)."""

@@ -9,8 +9,9 @@ from scipy.special import digamma, zeta
 
 from ratewise.arrays import Floats
 from ratewise.models.cost_level import Level, Normals, fit_level, prior_level
-from ratewise.models.cost_shape import Effects, Layout, age_edges, fit_frequency, fit_size
+from ratewise.models.cost_shape import YEAR, Layout, age_edges, fit_frequency, fit_size
 from ratewise.models.development import Development
+from ratewise.models.mixture import Mixture
 from ratewise.models.outlook import normals
 from ratewise.models.product import Product
 from ratewise.models.sizes import Sizes
@@ -31,7 +32,8 @@ class ClaimsModel:
     level: Level
     guess: float | None = None
     """Set while cost rests on `expected_cost` alone."""
-    effects: Effects
+    effects: tuple[Mixture, ...] = ()
+    """Those on frequency and, with individual claims, those on size."""
     centre: Floats
     total_dispersion: float
 
@@ -45,13 +47,14 @@ class ClaimsModel:
 
     def draws(self, prices: Floats, mix: Floats | None = None) -> Floats:
         """Plausible cost curves, shape (DRAWS, prices)."""
-        size = len(self.centre)
-        noise = normals(size + 1, stream=11)
-        level = self.level.draws(noise[:, :1])
-        if self.guess == 0:
-            return np.zeros((len(noise), len(prices)))
-        root = np.linalg.cholesky(self.effects.covariance + 1e-10 * np.eye(size))
-        return np.exp(level + (self.effects.mean + noise[:, 1:] @ root.T) @ self._design(prices, mix).T)
+        level, effects = self._draws
+        return np.exp(level + effects @ self._design(prices, mix).T) * (self.guess != 0)
+
+    @cached_property
+    def _draws(self) -> tuple[Floats, Floats]:
+        level = self.level.draws(normals(1, stream=11))
+        effects = (each.draws(stream=20 + index) for index, each in enumerate(self.effects))
+        return level, sum(effects, np.zeros((len(level), len(self.centre))))
 
     @cached_property
     def to_come(self) -> Floats:
@@ -93,13 +96,13 @@ class ClaimsModel:
         return design - self.centre
 
     def _variance(self, design: Floats) -> Floats:
-        return np.asarray(self.level.variance + ((design @ self.effects.covariance) * design).sum(1))
+        spread = sum((design @ each.covariance for each in self.effects), 0 * design)
+        return np.asarray(self.level.variance + (spread * design).sum(1))
 
     def _mean(self, design: Floats) -> Floats:
         # Half the variance turns a median into a mean. Where next to nothing is known, that would run away.
-        return np.exp(
-            self.level.mean + design @ self.effects.mean + np.minimum(self._variance(design), 0.5) / 2
-        )
+        median = self.level.mean + sum(design @ each.mean for each in self.effects)
+        return np.exp(median + np.minimum(self._variance(design), 0.5) / 2)
 
 
 def fit_claims(development: Development, product: Product) -> ClaimsModel | None:
@@ -118,14 +121,17 @@ def fit_claims(development: Development, product: Product) -> ClaimsModel | None
     pivot = float(seen @ np.log(cohorts.price) / seen.sum())
     layout = Layout(
         rows=np.column_stack([np.log(cohorts.price) - pivot, *np.transpose(segments)]),
-        times=np.append(-(edges[:-1] + edges[1:] - 1) / 2, ((listing.window if listing else 1) + 1) / 2),
+        times=np.append(-(edges[:-1] + edges[1:] - 1) / 2, ((listing.window if listing else 1) + 1) / 2)
+        / max(YEAR, product.term),
+        widths=np.diff(edges).astype(float),
     )
     # A total is dated by the middle of its cover where claims are dated by occurrence, and else by its sale.
     age = np.maximum(history.present - cohorts.period - (listing.window // 2 if listing else 0), 0)
     band = np.eye(len(edges) - 1)[np.searchsorted(edges, age, side="right") - 1]
     closed = exposure * development.final
     totals = _limit_largest(np.maximum(development.reported, 0) * (closed > 0), closed)
-    dispersion = _dispersion(totals, closed, anchor * history.base_premium, anchor)
+    order = np.argsort(cohorts.segment, kind="stable")
+    dispersion = _dispersion(totals[order], closed[order], anchor * history.base_premium, anchor)
     sources = [(band * (totals / dispersion)[:, None], band * closed[:, None])]
     if listing is not None:
         claim_band = np.searchsorted(edges, listing.age, side="right") - 1
@@ -137,11 +143,11 @@ def fit_claims(development: Development, product: Product) -> ClaimsModel | None
         )
 
     informative = [source for source in sources if source[0].sum() > 0 and source[1].sum() > 0]
-    effects = fit_frequency(layout, informative)
-    cells = layout.cells(effects.mean)
+    effects = [fit_frequency(layout, informative)]
+    cells = layout.cells(effects[0].mean)
     weights = sum((at_risk * np.exp(cells - cells.max()) for _, at_risk in sources), 0 * cells)
     centre = layout.total(weights) / weights.sum()
-    relative = np.exp(cells - centre @ effects.mean)
+    relative = np.exp(cells - centre @ effects[0].mean)
     at_risk = [float((source[1] * relative).sum()) for source in sources]
 
     listed = None
@@ -150,8 +156,7 @@ def fit_claims(development: Development, product: Product) -> ClaimsModel | None
         own = digamma(count) + math.log(listing.sizes.mean * listing.net_share / at_risk[1])
         variance = zeta(2, count) + listing.sizes.log_variance
         listed = Normals(own + pattern.error, variance + pattern.error_variance, pattern.chance)
-        by_size = fit_size(layout, listing.cohort, claim_band, listing.amount)
-        effects = Effects(effects.mean + by_size.mean, effects.covariance + by_size.covariance)
+        effects.append(fit_size(layout, listing.cohort, claim_band, listing.amount))
     # Where no claim has cost anything yet, the open cohorts count as totals of zero so far.
     unlisted = at_risk[0] if listed is not None else sum(at_risk)
     prior = prior_level(anchor, guessed=bool(guess))
@@ -159,7 +164,7 @@ def fit_claims(development: Development, product: Product) -> ClaimsModel | None
     return ClaimsModel(
         development=development,
         level=fit_level(prior, listed, float(totals.sum()) / dispersion, unlisted / dispersion),
-        effects=effects,
+        effects=tuple(effects),
         centre=centre,
         total_dispersion=dispersion,
     )
@@ -170,7 +175,6 @@ def _guessed(development: Development, product: Product, guess: float) -> Claims
         development=development,
         level=fit_level(prior_level(guess or product.min_price, guessed=True)),
         guess=guess,
-        effects=Effects(np.zeros(1), np.zeros((1, 1))),
         centre=np.zeros(1),
         total_dispersion=POLICIES_PER_CLAIM * guess * development.history.base_premium,
     )

@@ -15,6 +15,9 @@ contradicts the guess take over at once, where a single normal prior would drag 
 NO_GUESS_ERROR = {1.0: 0.8, 3.0: 0.2}
 """The same about the price charged, where no guess is given."""
 
+MEDIAN_BELOW_MEAN = 0.05
+"""The guess is of the mean, and the median of a skewed prior lies below that."""
+
 _STEPS = np.linspace(-6, 6, 49)
 
 
@@ -56,7 +59,9 @@ class Level:
 def prior_level(centre: float, *, guessed: bool) -> Normals:
     errors = GUESS_ERROR if guessed else NO_GUESS_ERROR
     return Normals(
-        np.full(len(errors), math.log(centre)), np.array([*errors]) ** 2, np.array([*errors.values()])
+        np.full(len(errors), math.log(centre) - MEDIAN_BELOW_MEAN),
+        np.array([*errors]) ** 2,
+        np.array([*errors.values()]),
     )
 
 

@@ -4,31 +4,30 @@ Effects add on the log scale. In order they are: the slope in log price, one per
 segments, one per band of age, and last the time at which the next period's policies will be at risk.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
 from ratewise.arrays import Floats, Ints
+from ratewise.models.mixture import Mixture
 
 BANDS = 8
 # Each prior maps its alternatives to their weights. The data choose among them by their evidence.
 SELECTION = {(0.0, 0.03): 0.6, (0.35, 0.3): 0.4}
 """The mean and deviation of d log frequency / d log price: none, or adverse selection."""
 SIZE_SELECTION = {(0.0, 0.0): 0.85, (0.1, 0.3): 0.15}
-DRIFT = {0.0: 0.5, 0.0005: 0.25, 0.002: 0.2, 0.008: 0.05}
-"""The deviation of a steady trend in log cost per period. A random walk of `WALK` times it comes with it."""
-WALK = 2.5
+DRIFT = {0.0: 0.5, 0.04: 0.33, 0.15: 0.15, 0.6: 0.02}
+"""The deviation of a steady trend in log cost over a year. A random walk of half that size comes with it."""
+YEAR = 52
+"""The length of a period is not known, so a year is taken to be this many, or the term if that is longer."""
+SHOCKS = {0.0: 0.7, 0.15: 0.25, 0.6: 0.05}
+"""The deviation of a period's own effect on frequency, such as the weather's."""
 SEGMENT_SPREAD = {0.03: 0.3, 0.15: 0.4, 0.5: 0.3}
 
 _Prior = dict[tuple[float, float], float]
-
-
-class Effects(NamedTuple):
-    mean: Floats
-    covariance: Floats
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,7 +37,9 @@ class Layout:
     rows: Floats
     """Shape (cohorts, 1 + segments): log price, and an indicator of each segment."""
     times: Floats
-    """The middle of each band and then the time to price for, in periods after the present."""
+    """The middle of each band and then the time to price for, in years after the present."""
+    widths: Floats
+    """Of each band, in periods."""
 
     @cached_property
     def size(self) -> int:
@@ -69,9 +70,9 @@ def age_edges(oldest: int) -> Ints:
     return np.unique(np.ceil((oldest + 1) * np.linspace(0, 1, BANDS + 1) ** 1.7).astype(int))
 
 
-def fit_frequency(layout: Layout, sources: list[tuple[Floats, Floats]]) -> Effects:
+def fit_frequency(layout: Layout, sources: list[tuple[Floats, Floats]]) -> Mixture:
     """A Poisson regression. Each source is counts and exposure by cohort and band, with its own level."""
-    means, covariances, log_weights = _priors(layout, SELECTION)
+    means, covariances, log_weights = _priors(layout, SELECTION, SHOCKS)
     broad = np.tensordot(np.exp(log_weights), covariances, 1) * 3
     effects, identity = np.zeros(layout.size), np.eye(layout.size)
     information, score = 0 * identity, 0 * effects
@@ -93,7 +94,7 @@ def fit_frequency(layout: Layout, sources: list[tuple[Floats, Floats]]) -> Effec
     return _average(information, score, means, covariances, log_weights)
 
 
-def fit_size(layout: Layout, cohort: Ints, band: Ints, amount: Floats) -> Effects:
+def fit_size(layout: Layout, cohort: Ints, band: Ints, amount: Floats) -> Mixture:
     """A regression of log claim size, with the extremes pulled in."""
     logs = np.log(amount)
     logs -= logs.mean()
@@ -105,39 +106,38 @@ def fit_size(layout: Layout, cohort: Ints, band: Ints, amount: Floats) -> Effect
     counts = np.bincount(cell, minlength=shape[0] * shape[1]).reshape(shape)
     sums = np.bincount(cell, logs - logs.mean(), counts.size).reshape(shape)
     return _average(
-        layout.scatter(counts / variance), layout.total(sums / variance), *_priors(layout, SIZE_SELECTION)
+        layout.scatter(counts / variance),
+        layout.total(sums / variance),
+        *_priors(layout, SIZE_SELECTION, {0.0: 1.0}),
     )
 
 
-def _priors(layout: Layout, selection: _Prior) -> tuple[Floats, Floats, Floats]:
+def _priors(layout: Layout, selection: _Prior, shocks: dict[float, float]) -> tuple[Floats, Floats, Floats]:
+    """The mean, covariance and log weight of every combination of the alternatives."""
     split, since = layout.rows.shape[1], layout.times - layout.times.min()
-    drift = np.outer(since, since) + WALK**2 * np.minimum.outer(since, since)
-    options = list(
-        product(selection.items(), DRIFT.items(), SEGMENT_SPREAD.items() if split > 1 else [(0.0, 1.0)])
+    axes = (selection, DRIFT, shocks, SEGMENT_SPREAD if split > 1 else {0.0: 1.0})
+    options = np.array([(*slope, *rest) for slope, *rest in product(*axes)])
+    slope, spread, trend, shock, segment = options.T[:, :, None, None]
+    means = np.zeros((len(options), layout.size))
+    covariances = np.zeros((len(options), layout.size, layout.size))
+    means[:, 0], covariances[:, :1, :1] = slope.ravel(), spread**2
+    covariances[:, 1:split, 1:split] = segment**2 * np.eye(split - 1)
+    covariances[:, split:, split:] = trend**2 * (np.outer(since, since) + np.minimum.outer(since, since) / 4)
+    covariances[:, split:-1, split:-1] += shock**2 * np.diag(1 / layout.widths)
+    return (
+        means,
+        covariances,
+        np.log([math.prod(each) for each in product(*(axis.values() for axis in axes))]),
     )
-    values = np.array([(*slope, trend, spread, a * b * c) for (slope, a), (trend, b), (spread, c) in options])
-    means, covariances = (
-        np.zeros((len(options), layout.size)),
-        np.zeros((len(options), layout.size, layout.size)),
-    )
-    means[:, 0], covariances[:, 0, 0] = values[:, 0], values[:, 1] ** 2
-    covariances[:, split:, split:] = values[:, 2, None, None] ** 2 * drift
-    covariances[:, 1:split, 1:split] = values[:, 3, None, None] ** 2 * np.eye(split - 1)
-    return means, covariances, np.log(values[:, 4])
 
 
 def _average(
     information: Floats, score: Floats, means: Floats, covariances: Floats, log_weights: Floats
-) -> Effects:
+) -> Mixture:
     """The posterior under mixed normal priors, for the log likelihood score·x − x·information·x / 2."""
     system = np.eye(len(score)) + covariances @ information
-    posterior = np.linalg.solve(system, covariances)
+    posterior = np.asarray(np.linalg.solve(system, covariances), dtype=float)
     pull = score - means @ information
     moves = (posterior @ pull[:, :, None])[:, :, 0]
     evidence = ((score + pull) * means + pull * moves).sum(1) - np.linalg.slogdet(system)[1]
-    weight = np.exp(log_weights + (evidence - evidence.max()) / 2)
-    weight /= weight.sum()
-    mean = weight @ (means + moves)
-    gaps = means + moves - mean
-    covariance = np.tensordot(weight, posterior, 1) + gaps.T @ (weight[:, None] * gaps)
-    return Effects(mean, (covariance + covariance.T) / 2)
+    return Mixture(log_weight=log_weights + evidence / 2, means=means + moves, covariances=posterior)

@@ -1,53 +1,43 @@
 """Learns demand period by period: a bank of Kalman filters, weighted by how well each has forecast."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
-from ratewise.arrays import Floats
+from ratewise.arrays import Floats, Ints
 from ratewise.experience.history import History
 from ratewise.models import demand_prior as priors
 from ratewise.models.demand_prior import DemandPrior, demand_prior
+from ratewise.models.mixture import Mixture
 from ratewise.models.product import Product
 
 HOPELESS = 30.0
-"""On a book with segments, where models are large, one this far behind in log evidence is dropped."""
+"""Where a period has many prices or segments, a model this far behind in log evidence is dropped."""
+FEWEST_MODELS, WORK = 6, 20_000
+"""Models × observations² is cut to `WORK` by dropping a quarter of the models a period, worst first."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class DemandBelief:
+class DemandBelief(Mixture):
     """The state of each model after `period`."""
 
     prior: DemandPrior
     binomial: bool
     period: float
-    log_weight: Floats
-    means: Floats
-    covariances: Floats
     noises: Floats
     drifts: Floats
     jump: float = 0.0
     """The chance that the market moved in the latest period."""
 
     @cached_property
-    def weight(self) -> Floats:
-        weight = np.exp(self.log_weight - self.log_weight.max())
-        return np.asarray(weight / weight.sum())
-
-    @cached_property
-    def mean(self) -> Floats:
-        return self.weight @ self.means
-
-    @cached_property
-    def covariance(self) -> Floats:
-        """Of the mixture, disagreement between its models included."""
-        gaps, size = self.means - self.mean, self.prior.size
-        within = (self.weight @ self.covariances.reshape(len(gaps), -1)).reshape(size, size)
-        return np.asarray(within + gaps.T @ (self.weight[:, None] * gaps))
+    def deviations(self) -> Floats:
+        """Plausible states, less the mean."""
+        return self.draws(stream=12) - self.mean
 
     @property
     def noise(self) -> float:
@@ -65,13 +55,16 @@ def learn_demand(history: History, product: Product, cache: dict[str, Any]) -> D
     rows = first + np.flatnonzero(trials > 0)
     trials, period = trials[rows - first], sales.period[rows]
     sold = np.clip(sales.demand[rows] * sales.weight[rows], 0, trials if history.has_quotes else np.inf)
-    starts = np.flatnonzero(np.diff(period, prepend=-1.0)).tolist()
-    for start, end in zip(starts, [*starts[1:], len(rows)], strict=False):
-        now = slice(start, end)
-        mix = np.eye(prior.segments)[sales.segment[rows[now]].astype(int)] if prior.segments else None
-        basis = prior.basis(sales.price[rows[now]], mix)
-        belief = belief or _opening(prior, history.has_quotes, period[start], sold[now], trials[now])
-        belief = _update(belief, period[start], basis, sold[now], trials[now])
+    if len(rows):
+        mix = np.eye(prior.segments)[sales.segment[rows].astype(int)] if prior.segments else None
+        starts = np.flatnonzero(np.diff(period, prepend=-1.0)).tolist()
+        spans = [slice(*ends) for ends in pairwise([*starts, len(rows)])]
+        belief = belief or _opening(prior, history.has_quotes, period[0], sold[spans[0]], trials[spans[0]])
+        # Updates work in place on a copy, since earlier recommendations may still read the old belief.
+        belief = replace(belief, covariances=belief.covariances.copy())
+        scratch, basis = np.empty_like(belief.covariances), prior.basis(sales.price[rows], mix)
+        for now in spans:
+            belief = _update(belief, period[now.start], basis[now], sold[now], trials[now], scratch)
     if history.elapsed == 1:
         cache["demand"] = key, len(sales.period), belief
     found: DemandBelief | None = belief
@@ -93,16 +86,18 @@ def _opening(prior: DemandPrior, binomial: bool, period: float, sold: Floats, tr
     )
 
 
-def _update(belief: DemandBelief, period: float, basis: Floats, sold: Floats, trials: Floats) -> DemandBelief:
+def _update(
+    belief: DemandBelief, period: float, basis: Floats, sold: Floats, trials: Floats, scratch: Floats
+) -> DemandBelief:
     """Take in one period. A jump in level may have come before it: both cases are weighed, then merged."""
-    prior, gap = belief.prior, period - belief.period
-    covariances = belief.covariances + (belief.drifts if gap == 1 else gap * belief.drifts)
-    design, seen = _linearise(belief, gap, basis, sold, trials)
+    prior, gap, covariances = belief.prior, float(period - belief.period), belief.covariances
+    covariances += belief.drifts if gap == 1 else gap * belief.drifts
+    chance = min(priors.JUMP_CHANCE * gap, 0.5)
+    design, seen, cross = _linearise(belief, belief.noise + chance * priors.JUMP_SIZE**2, basis, sold, trials)
     level = design[:, 0]
-    shock = np.outer(level, level)
+    shock: np.ndarray = np.outer(level, level)
     if prior.segments:
         shock = (shock + design[:, prior.shared :: 2] @ design[:, prior.shared :: 2].T) / 2
-    cross = (covariances.reshape(-1, prior.size) @ design.T).reshape(len(covariances), prior.size, -1)
     forecast = design @ cross + belief.noises[:, None, None] * shock + np.eye(len(seen))
     if len(seen) == 1:
         precision, log_determinant = 1 / forecast, np.log(forecast[:, 0, 0])
@@ -111,7 +106,6 @@ def _update(belief: DemandBelief, period: float, basis: Floats, sold: Floats, tr
     surprise = seen - belief.means @ design.T
     gain, scaled = cross @ precision, (precision @ surprise[:, :, None])[:, :, 0]
 
-    chance = min(priors.JUMP_CHANCE * gap, 0.5)
     jump_variance = 1 / (priors.JUMP_SIZE**-2 + precision @ level @ level)
     jump_mean = jump_variance * (scaled @ level)
     with_jump = (
@@ -126,12 +120,14 @@ def _update(belief: DemandBelief, period: float, basis: Floats, sold: Floats, tr
 
     means = belief.means + (cross @ scaled[:, :, None])[:, :, 0] + direction * (jumped * jump_mean)[:, None]
     left = np.concatenate([-gain, (direction * spread[:, None])[:, :, None]], axis=2)
-    covariances += left @ np.concatenate([cross.transpose(0, 2, 1), direction[:, None, :]], axis=1)
+    right = np.concatenate([cross.transpose(0, 2, 1), direction[:, None, :]], axis=1)
+    covariances += np.matmul(left, right, out=scratch[: len(left)])
     log_weight = belief.log_weight + either - (log_determinant + (surprise * scaled).sum(1)) / 2
     log_weight -= log_weight.max()
-    keep = log_weight > -HOPELESS if prior.segments and log_weight.min() < -HOPELESS else slice(None)
+    keep: Ints | slice = slice(None)
     if len(seen) > 1:
         covariances[:] = (covariances + covariances.transpose(0, 2, 1)) / 2
+        keep = _survivors(log_weight, len(seen))
     return DemandBelief(
         prior=prior,
         binomial=belief.binomial,
@@ -145,26 +141,40 @@ def _update(belief: DemandBelief, period: float, basis: Floats, sold: Floats, tr
     )
 
 
+def _survivors(log_weight: Floats, observations: int) -> Ints | slice:
+    if observations < 6:
+        return slice(None)
+    room = max(WORK // observations**2, FEWEST_MODELS, 3 * len(log_weight) // 4)
+    best = np.argsort(-log_weight.round(6), kind="stable")[:room]
+    best = best[log_weight[best] > -HOPELESS]
+    return slice(None) if len(best) == len(log_weight) else np.sort(best)
+
+
 def _linearise(
-    belief: DemandBelief, gap: float, basis: Floats, sold: Floats, trials: Floats
-) -> tuple[Floats, Floats]:
-    """Normal observations of unit variance that stand in for the counts, around their most likely rates."""
-    covariance = belief.covariance.copy()
-    covariance[0, 0] += belief.noise + priors.JUMP_CHANCE * gap * priors.JUMP_SIZE**2
-    expected = basis @ belief.mean
+    belief: DemandBelief, shock: float, basis: Floats, sold: Floats, trials: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Normal observations of unit variance that stand in for the counts, around their most likely rates.
+
+    Gives their design and values, and their covariance with each model's state.
+    """
+    models, size = belief.means.shape
+    stacked = belief.covariances.reshape(-1, size)
     if len(sold) == 1:
-        variance = float(basis[0] @ covariance @ basis[0])
-        point = np.array(
-            [_mode(float(expected[0]), variance, float(sold[0]), float(trials[0]), belief.binomial)]
-        )
-    else:
-        point = _joint_mode(expected, basis, covariance, sold, trials, belief.binomial)
+        cross, forecasts = (stacked @ basis[0]).reshape(models, size), belief.means @ basis[0]
+        expected = float(belief.weight @ forecasts)
+        variance = float(belief.weight @ (cross @ basis[0] + (forecasts - expected) ** 2)) + shock
+        scale, seen = _single(expected, variance, float(sold[0]), float(trials[0]), belief.binomial)
+        return basis * scale, np.array([seen]), cross[:, :, None] * scale
+    covariance = belief.covariance.copy()
+    covariance[0, 0] += shock
+    point = _joint_mode(basis @ belief.mean, basis, covariance, sold, trials, belief.binomial)
     fitted, weight = _moments(point, trials, belief.binomial)
     root = np.sqrt(weight)
     whitened = np.column_stack([basis * root[:, None], root * point + (sold - fitted) / root])
-    if len(sold) > basis.shape[1]:
+    if len(sold) > size:
         whitened = np.asarray(np.linalg.qr(whitened, mode="r"))[:-1]
-    return whitened[:, :-1], whitened[:, -1]
+    design = whitened[:, :-1]
+    return design, whitened[:, -1], (stacked @ design.T).reshape(models, size, -1)
 
 
 def _moments(point: Floats, trials: Floats, binomial: bool) -> tuple[Floats, Floats]:
@@ -172,16 +182,17 @@ def _moments(point: Floats, trials: Floats, binomial: bool) -> tuple[Floats, Flo
     return trials * rate, trials * rate * (1 - rate if binomial else 1) + 1e-12
 
 
-def _mode(mean: float, variance: float, sold: float, trials: float, binomial: bool) -> float:
+def _single(mean: float, variance: float, sold: float, trials: float, binomial: bool) -> tuple[float, float]:
+    """The scale and value of the observation for a period with one price. Plain floats make it quick."""
     point = min(max(mean, -30.0), 30.0)
     for _ in range(100):
         rate = 1 / (1 + math.exp(-point)) if binomial else math.exp(point)
-        weight = trials * rate * (1 - rate if binomial else 1)
-        step = (sold - trials * rate - (point - mean) / variance) / (weight + 1 / variance)
-        point += min(max(step, -1.0), 1.0)
-        if abs(step) < 1e-7:
+        weight, surprise = trials * rate * (1 - rate if binomial else 1) + 1e-12, sold - trials * rate
+        step = (surprise - (point - mean) / variance) / (weight + 1 / variance)
+        if abs(step) < 1e-10:
             break
-    return point
+        point += min(max(step, -1.0), 1.0)
+    return math.sqrt(weight), math.sqrt(weight) * point + surprise / math.sqrt(weight)
 
 
 def _joint_mode(

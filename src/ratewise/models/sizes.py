@@ -15,13 +15,16 @@ from scipy.special import ndtr, ndtri
 from ratewise.arrays import Floats
 
 FEWEST_FOR_TAIL = 8
-SHAPE_PRIOR = (0.3, 0.3)
+SHAPE_PRIOR = (0.4, 0.3)
 """Mean and deviation of the Pareto shape ξ. Insurance claims usually have ξ from 0.2 to 0.9."""
 LOG_VARIANCE_PRIOR = (1.3, 4.0)
 """The variance of log size expected before any claims, and how many claims that guess is worth."""
 RAREST = 20_000
 """The tail stops at the claim expected once in this many, or once in three times the claims seen."""
+OUTLIER = 1.2
+"""Beyond this many times the next largest, the largest claim counts only through its twentieth root."""
 LOGNORMAL_ODDS = 0.5
+"""The prior odds of a lognormal tail against a Pareto one."""
 SMALL_SHARE = 0.2
 
 _SHAPES = np.linspace(0.025, 1.175, 24)[:, None]
@@ -73,6 +76,8 @@ def fit_sizes(amounts: Floats) -> Sizes:
     """Fit one or more positive amounts."""
     sizes = np.sort(amounts)
     count = len(sizes)
+    if count >= 3 and sizes[-1] > (limit := OUTLIER * sizes[-2]):
+        sizes[-1] = limit * (sizes[-1] / limit) ** 0.05
     usual = float(np.minimum(sizes, sizes[-max(count // 10, 1) - (count > 1)]).mean())
     threshold = max(usual, float(sizes[-min(int(0.3 * count), int(count**0.75)) - 1]))
     split = int(np.searchsorted(sizes, threshold * (1 + 1e-9), side="right"))
@@ -86,7 +91,9 @@ def fit_sizes(amounts: Floats) -> Sizes:
         fit = _Tail(0.0, math.log(mean), (float(sizes.var()) / mean**2 + 4 / count) / count)
     else:
         fit = _average(_pareto(body, tail, threshold, rarest), _lognormal(sizes, tail, threshold))
-    mean = math.exp(fit.log_mean)
+    # Large claims that recur count in full, whether or not any tail fits them.
+    recurring = float(np.minimum(sizes, sizes[-min(3, count)]).mean())
+    mean = max(math.exp(fit.log_mean), recurring * math.exp(-math.sqrt(fit.log_variance) / 2))
     share = len(tail) / count if count >= FEWEST_FOR_TAIL else 0.2
     if count < FEWEST_FOR_TAIL:
         body = body * (0.5 * mean / body.mean())

@@ -6,6 +6,7 @@ import numpy as np
 
 from ratewise.arrays import Floats
 from ratewise.experience.checks import number
+from ratewise.experience.history import SAME_PRICE
 from ratewise.models.outlook import Outlook
 from ratewise.models.response import price_response
 from ratewise.policies.allowed import Allowed
@@ -15,7 +16,7 @@ from ratewise.policies.learning import cliff_value, knowledge_gradient
 
 HORIZON = 30
 """What is learned about demand is taken to pay for this many periods."""
-CLAIMS_LEARNING = 0.8
+CLAIMS_LEARNING = 0.5
 """A policy sold also teaches about cost. That is worth this share of cost times the variance of log cost."""
 REACH = 1.15
 """No price lies further than this factor beyond those tried, unless they do not cover cost."""
@@ -53,7 +54,9 @@ class AdaptivePolicy(Policy):
             reason = "Sales seem to rise with price, which cannot be trusted, so this tests a nearby price."
             return Choice(_test_price(situation, allowed), reason)
 
-        scores = self._scores(outlook, history.price_span)
+        scores = _within_reach(
+            outlook, self._scores(outlook, history.price_span[0]), history.price_span, allowed
+        )
         price = _towards_best(allowed, outlook.prices, scores, last)
         if not history.prices_vary:
             if abs(np.log(price / last)) < np.log(TEST_STEP) / 2:
@@ -67,8 +70,8 @@ class AdaptivePolicy(Policy):
             reason = _why(outlook, price, history.price_span)
         return Choice(price, reason)
 
-    def _scores(self, outlook: AdaptiveOutlook, tried: tuple[float, float]) -> Floats:
-        """Profit now, plus the value of what is learned; lowest, and falling, beyond reach."""
+    def _scores(self, outlook: AdaptiveOutlook, lowest_tried: float) -> Floats:
+        """Profit now, plus the value of what is learned."""
         demand, prices = outlook.demand, outlook.prices
         assert demand is not None
         assert outlook.cost is not None
@@ -77,13 +80,22 @@ class AdaptivePolicy(Policy):
         cost = outlook.base_premium * outlook.cost
         worth = self.exploration * CLAIMS_LEARNING * min(float(outlook.cost_variance.min()), 0.1)
         margin = income - cost * (1 - worth)
-        learning = knowledge_gradient(demand, margin) + cliff_value(demand, margin, prices, tried[0])
-        scores = demand.sales(demand.mean) * margin + self.exploration * HORIZON * learning
-        covering = prices[np.argmax(income > cost)] if np.any(income > cost) else prices[-1]
-        beyond = np.maximum(np.log(tried[0] / prices), np.log(prices / max(tried[1], covering))) - np.log(
-            REACH
-        )
-        return np.where(beyond > 0, scores.min() - np.abs(scores).max() * beyond, scores)
+        learning = knowledge_gradient(demand, margin) + cliff_value(demand, margin, prices, lowest_tried)
+        return np.asarray(demand.sales(demand.mean) * margin + self.exploration * HORIZON * learning)
+
+
+def _within_reach(
+    outlook: AdaptiveOutlook, scores: Floats, tried: tuple[float, float], allowed: Allowed
+) -> Floats:
+    """Scores that are lowest, and falling, beyond a safe step. The next allowed rate is always in reach."""
+    assert outlook.profit is not None
+    prices, rates = outlook.prices, allowed.prices
+    paying = prices[outlook.profit > 0]
+    low = min(tried[0] / REACH, rates[rates < tried[0] * (1 - SAME_PRICE)].max(initial=rates[0]) / 1.01)
+    top = max(tried[1], paying[0] if len(paying) else prices[-1])
+    high = max(top * REACH, rates[rates > top * (1 + SAME_PRICE)].min(initial=rates[-1]) * 1.01)
+    beyond = np.maximum(np.log(low / prices), np.log(prices / high))
+    return np.where(beyond > 0, scores.min() - np.abs(scores).max() * beyond, scores)
 
 
 def _towards_best(allowed: Allowed, prices: Floats, scores: Floats, last: float) -> float:
@@ -91,9 +103,9 @@ def _towards_best(allowed: Allowed, prices: Floats, scores: Floats, last: float)
     price, goal = allowed.best(prices, scores), float(prices[np.argmax(scores)])
     step = allowed.nearest(goal)
     on_the_way = min(last, goal) < step < max(last, goal) and step in allowed.prices[[0, -1]]
-    centred = abs((allowed.prices[0] + allowed.prices[-1]) / 2 / last - 1) < 0.01
+    narrow = allowed.prices[-1] < allowed.prices[0] * REACH**2
     gain = scores.max() - np.interp(price, prices, scores)
-    return step if on_the_way and centred and gain > 0.05 * abs(scores.max()) else price
+    return step if on_the_way and narrow and gain > 0.05 * abs(scores.max()) else price
 
 
 def _test_price(situation: Situation, allowed: Allowed, *, upwards: bool | None = None) -> float:

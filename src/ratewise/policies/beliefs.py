@@ -11,7 +11,7 @@ from ratewise.experience.history import RECENT_PERIODS, History
 from ratewise.models.cost import ClaimsModel
 from ratewise.models.demand import DemandBelief
 from ratewise.models.demand_prior import DemandPrior
-from ratewise.models.outlook import Curves, Outlook, normals
+from ratewise.models.outlook import Curves, Outlook
 from ratewise.models.product import Product
 
 
@@ -31,16 +31,7 @@ class DemandCurve:
 
     @cached_property
     def draws(self) -> Floats:
-        """Each comes from one of the models, chosen in proportion to their weights."""
-        belief = self.belief
-        noise = normals(belief.prior.size, stream=12)
-        model = np.searchsorted(np.cumsum(belief.weight), (np.arange(len(noise)) + 0.5) / len(noise))
-        states = belief.means[model] - belief.mean
-        for index in np.unique(model):
-            covariance = belief.covariances[index]
-            root = np.linalg.cholesky((covariance + covariance.T) / 2 + 1e-8 * np.eye(len(covariance)))
-            states[model == index] += noise[model == index] @ root.T
-        return self.sales(self.mean + states @ self.basis.T)
+        return self.sales(self.mean + self.belief.deviations @ self.basis.T)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
