@@ -171,16 +171,20 @@ def test_runs_made_with_other_settings_are_not_reused(tmp_path, played, change):
 
 
 SCRIPT = """
-import dataclasses, ratewise
+import dataclasses, functools, ratewise
 from ratewise.simulation.fingerprint import fingerprint
 LOADING = 1.2
+
+@functools.cache
+def loaded(cost):
+    return LOADING * cost
 
 @dataclasses.dataclass(frozen=True)
 class Mine(ratewise.Policy):
     floor: float = 100
 
     def choose(self, situation, outlook, allowed):
-        return max(self.floor, LOADING * 300) if situation.history.present not in {"a", "b", 3} else 400
+        return max(self.floor, loaded(300)) if situation.history.present not in {"a", "b", 3} else 400
 
 print(fingerprint(Mine()))
 """

@@ -32,7 +32,7 @@ def fingerprint(settings: object) -> str:
     try:
         for part in _parts(settings, {}):
             digest.update(f"{len(part)}:".encode() + part)
-    except (TypeError, ValueError, RecursionError, OSError):
+    except Exception:
         return uuid.uuid4().hex
     return digest.hexdigest()[:32]
 
@@ -85,7 +85,8 @@ def _contents(value: object) -> list[object]:
     # Anything else is what pickle would keep of it.
     reduced = value.__reduce_ex__(4)
     if isinstance(reduced, str):
-        return [reduced]
+        # Pickle keeps only the name of a cached function.
+        return [reduced, getattr(value, "__wrapped__", None)]
     return [list(part) if isinstance(part, Iterator) else part for part in reduced]
 
 

@@ -21,7 +21,7 @@ from ratewise.simulation.world import Family, World
 Probe = Callable[[World, Assessment], Sequence[float]]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, slots=True)
 class Job:
     """All that a run depends on."""
 

@@ -2,13 +2,12 @@
 
 import os
 import tomllib
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Mapping
 from dataclasses import MISSING, fields, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
-
-from charset_normalizer import from_bytes
 
 from ratewise.errors import InputError
 from ratewise.simulation.market import Market
@@ -151,9 +150,10 @@ def read_market(path: Path) -> Family:
 
 def _text(content: bytes) -> str:
     try:
-        return content.decode("utf-8-sig")
+        return content.decode("utf-16" if content[:2] in (BOM_UTF16_LE, BOM_UTF16_BE) else "utf-8-sig")
     except UnicodeDecodeError:
-        return str(from_bytes(content).best() or content.decode("latin-1")).lstrip("\ufeff")
+        # Keys and numbers are ASCII, so a wrong guess can touch only a comment or the name.
+        return content.decode("cp1252", "replace")
 
 
 def _market(given: dict[str, Any]) -> Family:

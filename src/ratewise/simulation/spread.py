@@ -2,11 +2,12 @@
 
 import os
 import pickle
+import threading
 import uuid
 import warnings
 from collections import deque
-from collections.abc import Generator, Iterable, Sequence
-from contextlib import closing
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -60,11 +61,29 @@ def _locally(jobs: Sequence[Job], workers: int) -> Runs:
     if workers <= 1:
         yield from map(play, jobs)
         return
-    with warnings.catch_warnings():
-        # Joblib remarks on the jobs that it drops when a study is interrupted.
-        warnings.filterwarnings("ignore", r"\d+ tasks ", UserWarning)
+    with _stopping_quietly():
         parallel = Parallel(workers, return_as="generator", batch_size=1, pre_dispatch="4*n_jobs")
         yield from parallel(delayed(play)(job) for job in jobs)
+
+
+@contextmanager
+def _stopping_quietly() -> Iterator[None]:
+    """When a study stops early, joblib warns of the jobs that it drops, and its manager may trip on one."""
+    usual = threading.excepthook
+
+    def report(failure: threading.ExceptHookArgs) -> None:
+        if not (
+            failure.exc_type is KeyError and getattr(failure.thread, "name", "") == "ExecutorManagerThread"
+        ):
+            usual(failure)
+
+    threading.excepthook = report
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", r"\d+ tasks ", UserWarning)
+            yield
+    finally:
+        threading.excepthook = usual
 
 
 def _on_dask(jobs: Sequence[Job], address: str) -> Runs:
