@@ -16,7 +16,7 @@ LONG = replace(SHORT, report_delay=26.0, delay_shape=1.0)
 
 
 def young_book(market, seed: int, weeks: int = 30) -> tuple[float, bool, bool]:
-    """Estimated over true cost after `weeks` of adaptive pricing, and whether each interval holds the truth."""
+    """Estimated over true cost after `weeks` of adaptive pricing, and if each interval holds the truth."""
     world = market.start(seed)
     known = world.product
     pricer = Pricer(
@@ -39,7 +39,7 @@ def young_book(market, seed: int, weeks: int = 30) -> tuple[float, bool, bool]:
 
 
 def injury_counts(folder: Path, months: tuple[int, ...]) -> tuple[int, list[tuple[float, float]]]:
-    """The final count of injury claims from August 1993 to July 1994; those reported and forecast at each month."""
+    """Injury claims of August 1993 to July 1994: the final count, and each month's count and forecast."""
     claims = pl.read_csv(folder / "ausautoBI8999.csv.gz", columns=["AccMth", "ReportMth"]) - 49
     claims = claims.filter(pl.col("AccMth").is_between(1, 12))
     pricer = Pricer(min_price=0.1, max_price=10)

@@ -25,8 +25,8 @@ def book(
     pricer = Pricer(min_price=150, max_price=600, term=term, **settings)
     for week in range(1, weeks + 1):
         price = 300 * np.exp(rng.normal(0, 0.15))
-        pricer.record_sales(period=week, price=price, sold=policies)
-        occurred = week + rng.integers(0, term, rng.poisson(policies * frequency(price, week)))
+        pricer.record_sales(period=week, price=price, sold=(sold := policies * (price / 300) ** -3))
+        occurred = week + rng.integers(0, term, rng.poisson(sold * frequency(price, week)))
         reported = occurred + rng.geometric(1 / (1 + delay), len(occurred)) - 1
         for when, told in zip(occurred[reported <= weeks], reported[reported <= weeks], strict=True):
             amount = rng.lognormal(np.log(2000) - 0.5, 1)

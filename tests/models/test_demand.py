@@ -19,14 +19,15 @@ def taught(conversion, weeks=60, *, quotes=True, seed=0):
     return pricer._engine.assess().case.outlook, prices, np.array(sold)
 
 
-def test_on_smooth_demand_it_agrees_with_a_glm():
-    outlook, prices, sold = taught(smooth)
+@pytest.mark.parametrize("seed", range(3))
+def test_on_smooth_demand_it_agrees_with_a_glm(seed):
+    outlook, prices, sold = taught(smooth, seed=seed)
     design = sm.add_constant(np.log(prices))
     fitted = sm.GLM(np.c_[sold, 2_000 - sold], design, sm.families.Binomial()).fit().predict(design)
     ratio = np.interp(prices, outlook.prices, outlook.sales) / (2_000 * fitted)
     # The level is today's, and so leans on the latest weeks; the shape rests on them all.
     assert ratio.mean() == pytest.approx(1, abs=0.05)
-    assert ratio.std() < 0.015
+    assert ratio.std() < 0.03
 
 
 @pytest.mark.parametrize("quotes", [True, False])

@@ -53,7 +53,7 @@ def test_a_small_segment_borrows_and_a_large_one_stands_alone(policy):
                 period=period, amount=sold * cost * (1 + 0.1 * np.sin(period)), segment=name
             )
     pricer.record_sales(period=20, price=300, sold=1, quotes=10, segment="new")
-    assert pricer.recommend(segment="cheap").best_price == pytest.approx(170 * 1.5, rel=0.1)
+    assert pricer.recommend(segment="cheap").cost_per_policy == pytest.approx(170, rel=0.05)
     assert pricer.recommend(segment="dear").best_price == pytest.approx(260 * 1.5, rel=0.1)
     assert pricer.recommend(segment="new").best_price == pytest.approx(300, rel=0.12)
     unseen = pricer.recommend(segment="unseen")

@@ -206,6 +206,6 @@ def _joint_mode(
         step = mean + basis @ move - point
         largest = float(np.abs(step).max())
         point = point + step / max(largest / 2, 1.0)
-        if largest < 1e-4:
+        if largest < 0.01:
             break
     return np.asarray(point)

@@ -60,26 +60,26 @@ class DemandPrior:
     def basis(self, prices: Floats, mix: Floats | None = None) -> Floats:
         """Rows that turn a state into log odds at `prices`, for the segments weighted by `mix`."""
         offset = np.log(prices / math.sqrt(self.low * self.high))
-        index = np.arange(len(self.nodes))
-        distance = np.abs(np.interp(offset, self.nodes, index)[:, None] - index)
-        spline = np.where(distance < 0.5, 0.75 - distance**2, np.maximum(1.5 - distance, 0) ** 2 / 2)
+        place = np.interp(offset, self.nodes, np.arange(len(self.nodes))).clip(0.51, len(self.nodes) - 1.51)
+        nearest, row = place.round().astype(int), np.arange(len(prices))
+        past = place - nearest
         rows = np.zeros((len(prices), self.size))
-        rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3 : self.shared] = 1, offset, offset**2, spline
+        rows[:, 0], rows[:, 1], rows[:, 2] = 1, offset, offset**2
+        # A quadratic B-spline: the nearest node and its two neighbours.
+        for shift, weight in enumerate(((0.5 - past) ** 2 / 2, 0.75 - past**2, (0.5 + past) ** 2 / 2), 2):
+            rows[row, nearest + shift] = weight
         if self.segments and mix is not None:
             rows[:, self.shared :: 2], rows[:, self.shared + 1 :: 2] = mix, mix * offset[:, None]
         return rows
 
     @cached_property
     def _models(self) -> Floats:
+        """Rows: the process's size and length, noise, drift, the segments' slopes, and prior weight."""
         slopes = SEGMENT_SLOPES if self.segments else {0.0: 1.0}
-        options = product(SHAPES.items(), NOISE.items(), DRIFT.items(), slopes.items())
-        return np.array(
-            [
-                (*shape, *rest, a * b * c * d)
-                for (shape, a), *others in options
-                for rest, (b, c, d) in [zip(*others, strict=True)]
-            ]
-        ).T
+        axes = (SHAPES, NOISE, DRIFT, slopes)
+        options = np.array([(*shape, *rest) for shape, *rest in product(*axes)])
+        weights = [math.prod(each) for each in product(*(axis.values() for axis in axes))]
+        return np.vstack([options.T, weights])
 
     @property
     def log_weight(self) -> Floats:
