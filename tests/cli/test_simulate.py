@@ -44,7 +44,7 @@ def test_limits_hold_for_every_policy_and_ruin_is_reported(ratewise):
     flags = "--policy gp --policy fixed:61 --price-step 5 --capital 10 --per-period out/p.csv"
     _, out, _ = ratewise(f"simulate launch {SMALL} {flags}")
     assert "Ruined" in out
-    assert next(line for line in out.splitlines() if line.startswith("fixed:61")).endswith("100.0% ± 0.0")
+    assert next(line for line in out.splitlines() if line.startswith("fixed:61")).endswith("100.0% ± 16.7")
     assert (pl.read_csv("out/p.csv")["price"] % 5 == 0).all()
 
 

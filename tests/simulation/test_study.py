@@ -17,6 +17,7 @@ from ratewise.models.outlook import Outlook
 from ratewise.simulation import output, spread
 from ratewise.simulation.run import Job, play
 from ratewise.simulation.scenarios import SCENARIOS
+from ratewise.simulation.summary import verdict
 
 # Sales are 1,000·exp(−price / 50) and each costs 100, so the best price is 150.
 MARKET = Market(
@@ -67,6 +68,16 @@ def test_regret_is_of_expected_profit():
     assert results["best"]["regret"] == pytest.approx(0, abs=1e-6)
     assert results["best"]["gain"] == pytest.approx(results["low"]["regret"])
     assert results["best"]["ruin_rate"] is None
+
+
+def test_a_gain_on_a_few_runs_needs_more_than_two_standard_errors():
+    def said(runs):
+        figures = {"gain": 300, "gain_error": 100, "gain_interval": [-50, 900]}
+        return verdict({"baseline": "fixed", "runs": runs, "policies": {"glm": figures}})
+
+    assert said(3).endswith("within the noise of 3 runs.")
+    assert said(10) == "glm earns 300 more than fixed on average."
+    assert "nine runs out of ten" in said(40)
 
 
 def test_expenses_enter_profit():
@@ -197,23 +208,23 @@ def test_a_users_policy_is_known_again_in_a_new_process_until_its_code_changes()
     assert len(set(digests)) == 3
 
 
-def test_memory_does_not_grow_as_runs_finish(monkeypatch):
+def test_no_array_is_held_for_a_finished_run(monkeypatch):
     in_use = []
 
     def measured(job):
         if job.seed in (14, 29):
             gc.collect()
-            in_use.append(tracemalloc.get_traced_memory()[0])
+            traces = tracemalloc.take_snapshot().traces
+            in_use.append(sum(trace.size for trace in traces if trace.domain == np.lib.tracemalloc_domain))
         return play(job)
 
     monkeypatch.setattr(spread, "play", measured)
     tracemalloc.start()
     try:
-        study(market="paper-glm", policies=[Charge(2)], periods=100, runs=30)
+        study(market="paper-glm", policies=[Charge(2)], periods=10, runs=30)
     finally:
         tracemalloc.stop()
-    one_column = 100 * 8
-    assert (in_use[1] - in_use[0]) / 15 < one_column
+    assert 0 < in_use[1] <= in_use[0]
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,7 @@ Keep = Annotated[Path | None, _option("Keep finished runs here for later studies
 @takes(_SETTINGS, LIMITS, _FOR_FILES)
 def simulate(
     context: typer.Context,
-    market: Annotated[str | None, typer.Argument(metavar="[MARKET]", show_default=False)] = None,
+    market: Annotated[str | None, typer.Argument(metavar="MARKET", show_default=False)] = None,
     sales: Annotated[Path | None, _option("Fit the market to this history.", "SALES", "--from")] = None,
     claims: Annotated[Path | None, _option("With --from: a row per claim.", "FILE")] = None,
     triangle: Annotated[Path | None, _option("With --from: a cumulative triangle.", "FILE")] = None,

@@ -9,7 +9,7 @@ import numpy as np
 from ratewise.report.charts import GREY, INK, PALETTE, Chart, Trace, axis, band, chart, fade, line, text
 from ratewise.report.frame import render
 from ratewise.simulation import summary
-from ratewise.simulation.tally import Tally
+from ratewise.simulation.tally import Tally, reach
 
 MOST_POINTS = 400
 
@@ -22,12 +22,10 @@ def study_page(study: Mapping[str, Any], tallies: Mapping[str, Tally]) -> str:
     shown = np.unique(np.linspace(0, study["periods"] - 1, MOST_POINTS).round().astype(int))
     regret: list[Trace] = []
     for name, tally in tallies.items():
-        mean, reach = tally.regret.mean[shown], 2 * tally.regret.error[shown]
-        regret.append(band("", shown + 1, np.maximum(mean - reach, 0), mean + reach, colour=colours[name]))
+        mean, half = tally.regret.mean[shown], reach(study["runs"]) * tally.regret.error[shown]
+        regret.append(band("", shown + 1, np.maximum(mean - half, 0), mean + half, colour=colours[name]))
         regret.append(line(name, shown + 1, mean, colour=colours[name]))
-    caption = (
-        "Expected profit lost so far against the best price: the mean, and two standard errors around it."
-    )
+    caption = "Expected profit lost so far against the best price: the mean, and its 95% interval."
     overview = [
         chart("Regret", regret, x=axis("Period of the run"), y=axis("Cumulative regret"), caption=caption),
         _spread(

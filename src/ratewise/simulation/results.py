@@ -13,7 +13,7 @@ from ratewise.policies.base import Policy
 from ratewise.policies.registry import describe_policy
 from ratewise.simulation.page import study_page
 from ratewise.simulation.summary import as_text
-from ratewise.simulation.tally import Estimate, Tally, estimate, share
+from ratewise.simulation.tally import Estimate, Tally, estimate, rate, share
 from ratewise.simulation.world import Family
 
 Summary = dict[str, Any]
@@ -62,7 +62,7 @@ class Study:
             "regret": estimate(runs.regret),
             "expected_profit": estimate(runs.expected_profit),
             "gain": None if name == self._baseline else estimate(gain),
-            "ruin_rate": None if capital is None else estimate((runs.lowest_surplus < 0).astype(float)),
+            "ruin_rate": None if capital is None else rate(runs.lowest_surplus < 0),
         }
         summary: Summary = {}
         for key, figure in figures.items():

@@ -3,34 +3,36 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ratewise.report.wording import UNKNOWN, money, percent
+from ratewise.report.wording import UNKNOWN, money
+from ratewise.simulation.tally import beyond_noise
 
-CLEAR = 2.0
-"""A difference of this many standard errors is taken to be more than luck."""
+FEWEST_FOR_SPREAD = 20
+_SHARES = ("profit_lost", "ruin_rate")
 
 
 def table(study: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
     """Headings and rows, without the columns that no policy has a figure for."""
-    columns: dict[str, tuple[str, Callable[[float], str]]] = {
-        "profit_lost": ("Profit lost", lambda value: percent(value, 1)),
-        "regret": ("Regret", money),
-        "expected_profit": ("Expected profit", money),
-        "gain": (f"Gain on {study['baseline']}", money),
-        "ruin_rate": ("Ruined", lambda value: percent(value, 1)),
+    headings = {
+        "profit_lost": "Profit lost",
+        "regret": "Regret",
+        "expected_profit": "Expected profit",
+        "gain": f"Gain on {study['baseline']}",
+        "ruin_rate": "Ruined",
     }
     results = study["policies"]
-    shown = [key for key in columns if any(result[key] is not None for result in results.values())]
-    rows = [
-        [name, *(with_error(result[key], result[f"{key}_error"], columns[key][1]) for key in shown)]
-        for name, result in results.items()
-    ]
-    return ["Policy", *(columns[key][0] for key in shown)], rows
+    columns = {"Policy": list(results)}
+    for key, title in headings.items():
+        figures = [(result[key], result[f"{key}_error"]) for result in results.values()]
+        if sizes := [abs(mean) for mean, _ in figures if mean is not None]:
+            style = ",.1%" if key in _SHARES else ",.0f" if max(sizes) >= 100 else ",.2f"
+            columns[title] = [_with_error(mean, error, style) for mean, error in figures]
+    return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
 
-def with_error(mean: float | None, error: float | None, show: Callable[[float], str]) -> str:
+def _with_error(mean: float | None, error: float | None, style: str) -> str:
     if mean is None:
         return UNKNOWN
-    return show(mean) if error is None else f"{show(mean)} ± {show(error).rstrip('%')}"
+    return f"{mean:z{style}}" + ("" if error is None else f" ± {error:{style}}".rstrip("%"))
 
 
 def heading(study: Mapping[str, Any]) -> str:
@@ -47,10 +49,14 @@ def verdict(study: Mapping[str, Any]) -> str:
     name = max(others, key=lambda name: others[name]["gain"])
     gain, error, (low, high) = (others[name][key] for key in ("gain", "gain_error", "gain_interval"))
     said = f"{name} earns {money(abs(gain))} {'more' if gain >= 0 else 'less'} than {baseline}"
+    if gain == 0:
+        return f"{name} earns the same as {baseline}."
     if error is None:
         return f"{said} in this one run, which may be luck."
-    if abs(gain) <= CLEAR * error:
+    if not beyond_noise(gain, error, study["runs"]):
         return f"{said} on average, which is within the noise of {study['runs']:,} runs."
+    if study["runs"] < FEWEST_FOR_SPREAD:
+        return f"{said} on average."
     return f"{said} on average. In nine runs out of ten its gain is from {money(low)} to {money(high)}."
 
 

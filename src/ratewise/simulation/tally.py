@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
-from ratewise.arrays import Floats
+from ratewise.arrays import Bools, Floats
 from ratewise.simulation.run import Run
 
 SAMPLE_PATHS = 12
@@ -19,6 +20,21 @@ class Estimate(NamedTuple):
 def estimate(values: Floats) -> Estimate:
     error = float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else None
     return Estimate(float(values.mean()), error)
+
+
+def rate(happened: Bools) -> Estimate:
+    """A share of runs. Its error is Wilson's, which is not zero when the event was never seen."""
+    runs, mean = len(happened), float(happened.mean())
+    return Estimate(mean, float(np.sqrt(runs * mean * (1 - mean) + 0.25) / (runs + 1)))
+
+
+def reach(runs: int) -> float:
+    """The standard errors either side of a mean that make a 95% interval: about two, and more on few runs."""
+    return float(stdtrit(max(runs - 1, 1), 0.975))
+
+
+def beyond_noise(mean: float, error: float, runs: int) -> bool:
+    return abs(mean) > reach(runs) * error
 
 
 def share(part: Floats, whole: Floats) -> Estimate | None:

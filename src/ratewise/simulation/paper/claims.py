@@ -19,8 +19,7 @@ from ratewise.simulation.paper.experiments import (
     Results,
 )
 from ratewise.simulation.paper_markets import DELTA, FLOOR, LOG_CLAIMS_NOISE, delays
-from ratewise.simulation.summary import CLEAR
-from ratewise.simulation.tally import estimate
+from ratewise.simulation.tally import beyond_noise, estimate
 from ratewise.simulation.world import luck
 
 HELD, FAILED, NOT_SHOWN = "held", "failed", "not shown"
@@ -62,7 +61,7 @@ def above_zero(statement: str, what: str, differences: Floats) -> Finding:
     assert error is not None
     return _finding(
         statement,
-        NOT_SHOWN if abs(mean) <= CLEAR * error else mean > 0,
+        mean > 0 if beyond_noise(mean, error, len(differences)) else NOT_SHOWN,
         what + " is {mean:,.1f} ± {error:,.1f}. It is above zero on {share:.0%} of seeds.",
         mean=mean,
         error=error,

@@ -23,7 +23,7 @@ from ratewise.simulation.paper.experiments import (
     Results,
 )
 from ratewise.simulation.paper_markets import FLOOR
-from ratewise.simulation.summary import CLEAR
+from ratewise.simulation.tally import reach
 
 _COLOURS = {"glm": BLUE, FIRM: BLUE, "gp": GREEN, CERTAINTY: ORANGE}
 _DELAYED = {"glm": RED, FIRM: RED, "gp": PURPLE}
@@ -161,12 +161,12 @@ def _panels(rows: int, columns: int) -> tuple[Figure, list[Any]]:
 
 
 def _reach(values: Floats) -> Floats:
-    return np.asarray(CLEAR * values.std(0, ddof=1) / np.sqrt(len(values)))
+    return np.asarray(reach(len(values)) * values.std(0, ddof=1) / np.sqrt(len(values)))
 
 
 def _mean(panel: Any, curves: Floats, label: str, colour: str, style: str = "-") -> None:
-    t, mean, reach = np.arange(1, curves.shape[1] + 1), curves.mean(0), _reach(curves)
-    panel.fill_between(t, mean - reach, mean + reach, color=colour, alpha=0.15, linewidth=0)
+    t, mean, half = np.arange(1, curves.shape[1] + 1), curves.mean(0), _reach(curves)
+    panel.fill_between(t, mean - half, mean + half, color=colour, alpha=0.15, linewidth=0)
     panel.plot(t, mean, label=label, color=colour, linestyle=style)
 
 
