@@ -119,7 +119,7 @@ def test_the_slope_of_cost_is_shrunk_until_the_evidence_is_strong():
         return math.log(outlook.cost[-1] / outlook.cost[0]) / math.log(1.5)
 
     assert 0 < elasticity(2) < 0.2
-    assert elasticity(200) == pytest.approx(0.5, abs=0.05)
+    assert elasticity(1000) == pytest.approx(0.5, abs=0.05)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -89,6 +89,25 @@ def test_without_any_cost_prices_vary_and_none_is_called_best(policy):
 
 
 @learners
+def test_sales_that_rise_with_price_are_not_followed_to_the_top(policy):
+    advice = pricer_with(policy, [(80, 20), (100, 30), (120, 45)] * 4).recommend()
+    assert advice.price < 150
+    assert "demand_rises_with_price" in codes(advice)
+
+
+@learners
+@pytest.mark.parametrize("highest_that_sells", [65, 75])
+def test_opening_prices_that_sell_nothing_are_left(policy, highest_that_sells):
+    pricer, selling = pricer_with(policy, [], min_price=20, expected_cost=60), set()
+    for period in range(1, 16):
+        price = pricer.recommend().price
+        sold = 30 * (price < highest_that_sells)
+        pricer.record_sales(period=period, price=price, sold=sold, quotes=100)
+        selling |= {price} if sold else set()
+    assert len(selling) > 1
+
+
+@learners
 def test_profit_still_rising_at_the_top_of_the_range(policy):
     sales = [(price, 6000 - 10 * price) for price in (60, 100, 140, 170, 200)] * 3
     advice = pricer_with(policy, sales, quotes=10_000).recommend()

@@ -36,9 +36,9 @@ class Moments(NamedTuple):
         return Moments(
             self.rows + len(weighted),
             self.weight + float(rows.weight.sum()),
-            self.price + float(rows.weight @ rows.price),
-            self.value + float(rows.weight @ rows.value),
-            self.square + float(weighted @ rows.value),
+            self.price + float(rows.weight.dot(rows.price)),
+            self.value + float(rows.weight.dot(rows.value)),
+            self.square + float(weighted.dot(rows.value)),
         )
 
     @property

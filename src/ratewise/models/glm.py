@@ -15,6 +15,10 @@ MOST_STEPS = 100
 MOST_HALVINGS = 40
 SETTLED = 1e-6
 """Newton's method squares its error, so a last step of this size in η leaves about 1e-12."""
+SOLVED = 10 * SETTLED**2
+"""A start this near the answer is kept, so that asking twice gives the very same numbers."""
+SHORT_STEP = 0.1
+"""Over this distance in a unitless η the surface is so nearly quadratic that a step needs no check."""
 COLLINEAR = 1e-12
 """A column adds nothing if the earlier ones leave less than this share of its information unexplained."""
 
@@ -26,8 +30,9 @@ class Prior(NamedTuple):
     precision: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class _Problem:
+class Problem(NamedTuple):
+    """What a fit is made to."""
+
     columns: Floats
     """Shape (coefficients, rows)."""
     response: Floats
@@ -41,9 +46,9 @@ class _Problem:
         return eta if self.offset is None else eta + self.offset
 
     def information(self, weighted: Floats, per_row: Floats) -> Floats:
-        matrix = (weighted * per_row) @ self.columns.T
+        matrix: Floats = np.dot(weighted * per_row, self.columns.T)
         if self.prior is not None:
-            matrix.flat[:: len(matrix) + 1] += self.prior.precision
+            matrix.ravel()[:: len(matrix) + 1] += self.prior.precision
         return matrix
 
 
@@ -52,7 +57,7 @@ class GLMFit:
     """An estimate. Everything but the coefficients is worked out when first read."""
 
     coefficients: Floats
-    _problem: _Problem
+    _problem: Problem
     _known_dispersion: float | None
 
     @property
@@ -128,7 +133,7 @@ def fit_glm(
     if len(response) == 0:
         return None
     weights = np.ones(len(response)) if weights is None else weights
-    problem = _Problem(np.ascontiguousarray(design.T, dtype=float), response, weights, offset, family, prior)
+    problem = Problem(np.ascontiguousarray(design.T, dtype=float), response, weights, offset, family, prior)
     weighted = problem.columns * weights
     with np.errstate(all="ignore"):
         if family.linear:
@@ -149,18 +154,18 @@ def _solve(matrix: Floats, vector: Floats) -> Floats | None:
     return solution if clear and math.isfinite(sum(solution.tolist())) else None
 
 
-def _regress(problem: _Problem, weighted: Floats, eta: Floats, information: Floats) -> Floats | None:
+def _regress(problem: Problem, weighted: Floats, eta: Floats, information: Floats) -> Floats | None:
     target = weighted @ (information * (eta if problem.offset is None else eta - problem.offset))
     if problem.prior is not None:
         target += problem.prior.precision * problem.prior.mean
     return _solve(problem.information(weighted, information), target)
 
 
-def _least_squares(problem: _Problem, weighted: Floats) -> Floats | None:
+def _least_squares(problem: Problem, weighted: Floats) -> Floats | None:
     return _regress(problem, weighted, problem.response, np.ones(1))
 
 
-def _cold_start(problem: _Problem, weighted: Floats, spread: float) -> Floats | None:
+def _cold_start(problem: Problem, weighted: Floats, spread: float) -> Floats | None:
     """Regress the link of the response, drawn towards its mean so that zeros and ones are possible means."""
     family, response = problem.family, problem.response
     centre = problem.weights @ response / problem.weights.sum()
@@ -169,7 +174,7 @@ def _cold_start(problem: _Problem, weighted: Floats, spread: float) -> Floats | 
     return problem.prior.mean if found is None and problem.prior is not None and not spread else found
 
 
-def _climb(problem: _Problem, weighted: Floats, coefficients: Floats) -> Floats | None:
+def _climb(problem: Problem, weighted: Floats, coefficients: Floats) -> Floats | None:
     family, prior = problem.family, problem.prior
     reach = np.abs(problem.columns).max(axis=1)
 
@@ -191,11 +196,10 @@ def _climb(problem: _Problem, weighted: Floats, coefficients: Floats) -> Floats 
                 return None
         size = np.abs(step) @ reach / (1.0 if unitless else np.abs(coefficients) @ reach)
         if size <= settled:
-            # A start that is already the answer is kept, so that asking twice gives the very same numbers.
-            return coefficients if size < 10 * SETTLED**2 else coefficients + step
+            return coefficients if size < SOLVED else coefficients + step
         for _ in range(MOST_HALVINGS):
             after = derivatives(coefficients + step)
-            if (unitless and size < 0.1 and math.isfinite(after[0][0])) or _uphill(
+            if (unitless and size < SHORT_STEP and math.isfinite(after[0][0])) or _uphill(
                 step, score, curvature, after
             ):
                 break

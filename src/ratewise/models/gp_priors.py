@@ -77,7 +77,7 @@ def claims_prior(rows: Observations, knots: Knots, kernel: Kernel, *, per_policy
         return _fitted(rows, knots, kernel, trend, _Guess(0.25, 2.0, 0.25 * mean))
     moments = Moments().adding(rows)
     return _fitted(
-        rows, knots, kernel, trend, _Guess(0.05, 0.3, moments.variance(mean) * moments.weight / mean)
+        rows, knots, kernel, trend, _Guess(0.05, 0.2, moments.variance(mean) * moments.weight / mean)
     )
 
 

@@ -22,7 +22,7 @@ class Observations(NamedTuple):
         return Observations(self.period[rows], self.price[rows], self.value[rows], self.weight[rows])
 
     def average(self, column: Floats) -> float:
-        return float(self.weight @ column / self.weight.sum())
+        return float(self.weight.dot(column) / self.weight.sum())
 
 
 class Band(NamedTuple):
@@ -44,7 +44,7 @@ def total_observations(history: History, first: int = 0, *, per_policy: bool) ->
     """The final totals from number `first` on, in order of arrival; the time taken grows only with those."""
     cohorts, period, amount = history.cohorts, history.totals.period[first:], history.totals.amount[first:]
     # A total belongs with the price at which its business was sold, however late it comes.
-    rows = cohorts.period.searchsorted(period)
+    rows = _rows_of(period, cohorts.period)
     if not per_policy:
         return Observations(period, cohorts.price[rows], amount, np.ones(len(rows)))
     return _divided(
@@ -59,6 +59,13 @@ def developed_observations(history: History, development: Development, *, per_po
     if not per_policy:
         return rows.take(rows.weight > 0)
     return _divided(rows._replace(weight=rows.weight * cohorts.sold), cohorts.exposure)
+
+
+def _rows_of(period: Floats, periods: Floats) -> Ints:
+    """A search takes ten times as long as the subtraction that an unbroken run of periods allows."""
+    if len(period) > 20 and periods[-1] - periods[0] == len(periods) - 1:
+        return (period - periods[0]).astype(np.int64)
+    return np.asarray(periods.searchsorted(period))
 
 
 def _divided(rows: Observations, divisor: Floats) -> Observations:

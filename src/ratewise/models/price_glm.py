@@ -8,7 +8,7 @@ import numpy as np
 
 from ratewise.arrays import Floats
 from ratewise.models.families import BINOMIAL, POISSON, Family
-from ratewise.models.glm import GLMFit, Prior, fit_glm
+from ratewise.models.glm import SETTLED, SHORT_STEP, SOLVED, GLMFit, Prior, Problem, fit_glm
 from ratewise.models.observations import Band, Observations
 from ratewise.models.outlook import normals
 
@@ -72,22 +72,26 @@ def fit_price_glm(
     *,
     belief: Belief | None = None,
     dispersion: float | None = None,
+    least: float = 0.0,
     start: PriceGLM | None = None,
 ) -> PriceGLM | None:
-    """None where the estimate does not exist."""
+    """None where the estimate does not exist. `least` is a floor on the estimated dispersion."""
     if len(rows.price) == 0:
         return None
     centre = rows.average(rows.price)
     columns = np.empty((2, len(rows.price)))
     columns[0], columns[1] = 1.0, rows.price / centre - 1
-    prior = warm = None
-    if belief is not None:
-        prior = Prior(np.array(belief[::2]), np.array(belief[1::2]))
-    elif np.abs(columns[1]).max() < 1e-6:
+    reach = float(np.abs(columns[1]).max())
+    if belief is None and reach < 1e-6:
         return None
-    if start is not None:
+    prior = None if belief is None else Prior(np.array(belief[::2]), np.array(belief[1::2]))
+    warm = None
+    if start is not None and family.concave:
         (level, slope), shift = start.fit.coefficients.tolist(), centre / start.centre
         warm = np.array([level + slope * (shift - 1), slope * shift])
+        problem = Problem(columns, rows.value, rows.weight, None, family, prior)
+        if (near := _refine(problem, warm, belief or Belief(0.0, 0.0, 0.0, 0.0), reach)) is not None:
+            return PriceGLM(fit=GLMFit(near, problem, dispersion), centre=centre, least_dispersion=least)
     fit = fit_glm(
         columns.T,
         rows.value,
@@ -97,7 +101,35 @@ def fit_price_glm(
         prior=prior,
         start=warm,
     )
-    return None if fit is None else PriceGLM(fit=fit, centre=centre)
+    return None if fit is None else PriceGLM(fit=fit, centre=centre, least_dispersion=least)
+
+
+def _refine(problem: Problem, start: Floats, belief: Belief, reach: float) -> Floats | None:
+    """Newton's method in scalars, three times as fast as `fit_glm` where one period has barely moved the fit.
+
+    None leaves anything harder, such as a long step or a nearly singular matrix, to `fit_glm`.
+    """
+    x, weight = problem.columns[1], problem.weights
+    level, slope = start.tolist()
+    weighted = weight * x
+    squared = weighted * x
+    for _ in range(4):
+        terms = problem.family.terms(x * slope + level, problem.response)
+        first = float(weight.dot(terms.score)) - belief.level_precision * (level - belief.level)
+        second = float(weighted.dot(terms.score)) - belief.slope_precision * (slope - belief.slope)
+        a = float(weight.dot(terms.observed)) + belief.level_precision
+        b = float(weighted.dot(terms.observed))
+        d = float(squared.dot(terms.observed)) + belief.slope_precision
+        if not (determinant := a * d - b * b) > 1e-6 * a * d > 0:
+            return None
+        up, over = (d * first - b * second) / determinant, (a * second - b * first) / determinant
+        if not (size := abs(up) + abs(over) * reach) < SHORT_STEP:
+            return None
+        if size >= SOLVED:
+            level, slope = level + up, slope + over
+        if size <= SETTLED:
+            return np.array([level, slope])
+    return None
 
 
 def demand_trend(rows: Observations, *, quotes: bool) -> PriceGLM:

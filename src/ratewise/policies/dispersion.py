@@ -49,11 +49,24 @@ class Dispersion:
 
     @classmethod
     def of(cls, situation: Situation, *, raw: bool) -> "Dispersion":
+        """Takes up from the cached sums, where the history has only grown since."""
         history, scale = situation.history, Scale.of(situation, raw=raw)
-        share, position = history.sales.share * (history.trials() > 0), scale.position(history.sales.price)
-        periods = float(share.sum())
-        mean = float(share @ position) / periods if periods else 0.0
-        return cls(scale, round(periods, 6), mean, float(share @ (position - mean) ** 2))
+        sales, key = history.sales, (history.lineage, history.has_quotes, scale)
+        cached, first, before = situation.cache.get("dispersion", (None, 0, None))
+        if cached != key or first > len(sales.price):
+            first, before = 0, cls(scale, 0.0, 0.0, 0.0)
+        share, position = (
+            sales.share[first:] * (history.trials(first) > 0),
+            scale.position(sales.price[first:]),
+        )
+        found: Dispersion = before
+        if (added := float(share.sum())) > 0:
+            periods, offset = before.periods + added, position - before.mean
+            move = float(share.dot(offset)) / periods
+            scatter = before.scatter + float(share.dot(offset * (offset - move)))
+            found = cls(scale, periods, before.mean + move, max(scatter, 0.0))
+        situation.cache["dispersion"] = key, len(sales.price), found
+        return found
 
     @property
     def value(self) -> float:

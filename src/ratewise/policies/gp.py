@@ -26,7 +26,7 @@ from ratewise.policies.allowed import Allowed
 from ratewise.policies.base import Borrowing, Choice, Policy, Situation
 from ratewise.policies.checks import CLAIMS_BASES, check_choice, check_number
 from ratewise.policies.evidence import claims_observations, open_claims
-from ratewise.policies.opening import next_opening, still_opening
+from ratewise.policies.opening import demand_rises, next_opening, still_opening
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -63,7 +63,7 @@ class GPPolicy(Policy, Borrowing):
     claims_hyperparameters: Mapping[str, float] | Hyperparameters | None = None
     claims_basis: str = "per-policy"
     delta: float = 0.1
-    phi_scale: float = 0.02
+    phi_scale: float = 0.01
     hold_demand: bool = False
 
     def __post_init__(self) -> None:
@@ -130,16 +130,13 @@ class GPPolicy(Policy, Borrowing):
         )
 
     def choose(self, situation: Situation, outlook: Outlook, allowed: Allowed) -> Choice:
-        if not isinstance(outlook, GPOutlook):
-            outlook = self.estimate(situation)
-        centre, width = outlook.centre, outlook.width
-        why = None if self.demand_hyperparameters else still_opening(situation, cost_known=centre is not None)
-        if why is not None or centre is None or width is None:
-            return next_opening(
-                situation, allowed, None, why or "demand and claims cannot both be estimated yet"
-            )
-        # A pooled outlook may have moved the expected profit since `estimate`.
-        profit = centre if outlook.profit is None else outlook.profit
+        assert isinstance(outlook, GPOutlook)
+        profit, width = outlook.centre, outlook.width
+        why = None
+        if self.demand_hyperparameters is None:
+            why = still_opening(situation, cost_known=profit is not None) or demand_rises(situation, outlook)
+        if why is not None or profit is None or width is None:
+            return next_opening(situation, allowed, None, why or "demand and claims are not both known yet")
         bound = profit + math.sqrt(outlook.phi) * width
         if allowed.prices is not outlook.prices:
             profit, bound = (np.interp(allowed.prices, outlook.prices, curve) for curve in (profit, bound))

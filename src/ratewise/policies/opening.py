@@ -6,6 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ratewise.experience.history import SAME_PRICE
+from ratewise.models.outlook import Outlook
+from ratewise.models.response import price_response
 from ratewise.policies.allowed import Allowed
 from ratewise.policies.base import Choice, Situation, opening_price
 
@@ -16,16 +18,19 @@ WIDEST_SPREAD = 0.25
 
 
 def opening_prices(situation: Situation, given: Sequence[float] | None) -> Sequence[float]:
-    """Those given, or a middle price, a lower and a higher. They fan out for as long as nothing sells."""
+    """Those given, or a middle price, a lower and a higher.
+
+    They move down while periods sell nothing, until two prices have sold.
+    """
     if given is not None:
         return given
     product, cohorts = situation.product, situation.history.cohorts
     spread = min(SPREAD * math.log(product.max_price / product.min_price), WIDEST_SPREAD)
     middle = opening_price(situation)
-    if cohorts.sold.any():
-        return middle, middle * math.exp(-spread), middle * math.exp(spread)
-    rounds = min(len(cohorts.period) // OPENING_ROWS, 50)
-    return [middle * math.exp(spread * (step - rounds)) for step in (0, -1, 1 + rounds)]
+    selling = cohorts.price[cohorts.sold != 0]
+    stuck = len(selling) == 0 or selling.min() == selling.max()
+    rounds = min((len(cohorts.price) - len(selling)) // OPENING_ROWS, 50) if stuck else 0
+    return [middle * math.exp(spread * step) for step in (-rounds, -1 - rounds, 1)]
 
 
 def next_opening(situation: Situation, allowed: Allowed, given: Sequence[float] | None, why: str) -> Choice:
@@ -52,3 +57,11 @@ def still_opening(situation: Situation, *, cost_known: bool) -> str | None:
     if not history.prices_vary:
         return "only one price has been tried, so the response of demand is unknown"
     return None if cost_known else "no claims are known yet and no expected cost was given"
+
+
+def demand_rises(situation: Situation, outlook: Outlook) -> str | None:
+    """A reason not to follow a fit to the top of the range: more sales at higher prices mean confounding."""
+    sales = outlook.sales
+    if sales is None or sales[-1] < sales[0] or not price_response(situation.history).rises:
+        return None
+    return "sales seem to rise with price, which cannot be trusted"

@@ -22,7 +22,7 @@ from ratewise.policies.allowed import Allowed
 from ratewise.policies.base import Choice, Policy, Situation
 from ratewise.policies.checks import CLAIMS_BASES, check_choice, check_number
 from ratewise.policies.evidence import claims_observations, open_claims
-from ratewise.policies.opening import next_opening, still_opening
+from ratewise.policies.opening import demand_rises, next_opening, still_opening
 
 DEMAND_FAMILIES = ("auto", "binomial", "poisson", "gaussian")
 CLAIMS_FAMILIES = ("quasi-poisson", "tweedie", "gamma", "gaussian", "lognormal")
@@ -50,7 +50,7 @@ class RegressionPolicy(Policy):
     claims_link: str | Link | None = None
     tweedie_power: float = 1.5
     claims_basis: str = "per-policy"
-    cost_elasticity_sd: float | None = 0.3
+    cost_elasticity_sd: float | None = 0.2
     opening_prices: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
@@ -109,6 +109,8 @@ class RegressionPolicy(Policy):
             outlook.profit is None or (isinstance(outlook, GLMOutlook) and not outlook.estimated)
         ):
             why = "the records do not yet determine how demand and claims depend on price"
+        if why is None and self.claims_basis == "per-policy":
+            why = demand_rises(situation, outlook)
         return None if why is None else next_opening(situation, allowed, self.opening_prices, why)
 
     def _earlier(self, situation: Situation) -> Sequence[PriceGLM | None]:
@@ -127,12 +129,11 @@ class RegressionPolicy(Policy):
             )
         if name == "auto":
             name = "binomial" if history.has_quotes else "poisson"
-        fit = fit_price_glm(rows, _family(name, self.demand_link), start=self._earlier(situation)[0])
-        if fit is not None and name in ("binomial", "poisson"):
-            fit = PriceGLM(fit=fit.fit, centre=fit.centre, least_dispersion=1.0)
-            low, high = history.price_span or (1, 1)
-            if high < 1.1 * low and fit.fit.family.unitless:
-                fit = fit if fit.fit.unit_covariance[1, 1] < VAGUEST_ELASTICITY**2 else None
+        family, counts = _family(name, self.demand_link), name in ("binomial", "poisson")
+        fit = fit_price_glm(rows, family, least=float(counts), start=self._earlier(situation)[0])
+        low, high = history.price_span or (1, 1)
+        if fit is not None and high < 1.1 * low and counts and family.unitless:
+            fit = fit if fit.fit.unit_covariance[1, 1] < VAGUEST_ELASTICITY**2 else None
         return fit, (fit or demand_trend(rows, quotes=history.has_quotes)).band(situation.product.prices)
 
     def _claims(
