@@ -131,3 +131,9 @@ def test_motor_renewals(public_data):
     analysis = analyse(path, controls=["polholder_BMCevol"], **RENEWALS, **near_one)
     assert "demand_rises_with_price" not in codes(analysis)
     assert -0.18 <= analysis.recommendation.elasticity <= -0.13
+
+
+@pytest.mark.parametrize(("claims", "term", "doubted"), [(900, 1, False), (900, 12, True), (3, 1, True)])
+def test_totals_that_cannot_be_final_amounts(claims, term, doubted):
+    sales = pl.DataFrame({"period": [1, 2], "price": [100, 110], "sold": [20, 15], "claims": claims})
+    assert ("totals_doubtful" in codes(analyse(sales, term=term))) == doubted

@@ -78,6 +78,7 @@ def test_every_row_left_out_is_counted_and_the_rest_keep_their_numbers(tmp_path)
     ("tail", "problem"),
     [
         ("Total,,,9,9", None),
+        ("2025-01-14,Total,5,9,9\n,,,,", None),
         ("2025-01-14,Zoë,£5,9,9", None),
         ("2025-01-14,Zoë,5x,9,9", 'row 2002, "price": "5x" is not a number'),
         ("2025-01-14,Zoë,1,200.5,900,9", "row 2002: it has more cells"),

@@ -37,9 +37,12 @@ class Cells:
 
     def mean(self, values: Floats, weights: Floats) -> Floats:
         """Exact where a cell's values are all the same."""
-        one, sums = values[self.member], self.total(weights)
+        one = values[self.member]
         gaps = one[self.cell]
         gaps -= values
+        if not gaps.any():
+            return one
+        sums = self.total(weights)
         gaps *= weights
         return one - self.total(gaps) / np.where(sums > 0, sums, 1.0)
 

@@ -123,9 +123,10 @@ def _design(terms: list[_Term], sold: Floats, trials: Floats) -> tuple[Floats, F
         for key, term in zip(keys, terms, strict=True)
         if not term.levels and len(sold) > 100_000
     )
-    frame = frame.group_by(keys).sum()
-    every = frame.height * sum(term.levels or 1 for term in terms) // MOST_DESIGN_CELLS + 1
-    frame = frame.filter(frame.select(keys).hash_rows() % every == 0).sort(keys)
+    hashes = frame.select(keys).hash_rows()
+    distinct = hashes.to_frame().select(pl.all().approx_n_unique()).item()
+    every = distinct * sum(term.levels or 1 for term in terms) // MOST_DESIGN_CELLS + 1
+    frame = frame.filter(hashes % every == 0).group_by(keys).sum().sort(keys)
     blocks = [
         np.eye(term.levels)[frame[key].to_numpy()] if term.levels else frame[key].to_numpy()[:, None]
         for key, term in zip(keys, terms, strict=True)

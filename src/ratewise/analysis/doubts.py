@@ -1,4 +1,4 @@
-"""What a sales file as a whole cannot show about demand."""
+"""What a sales file as a whole cannot show, or may show wrongly."""
 
 import re
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from ratewise.advice.assessment import Notice
 from ratewise.analysis.cells import Cells
 from ratewise.arrays import Floats, Ints
 from ratewise.files.reading import listed, quoted
+from ratewise.files.sales import SalesFile
 from ratewise.files.table import Table
 
 LARGELY = 0.5
@@ -88,6 +89,28 @@ def other_columns_explain(cells: Cells, table: Table) -> Notice | None:
         "sales may pass for the effect of price. Name it with --control, or as base_premium if it is a "
         "technical premium.",
     )
+
+
+def doubt_totals(
+    sales: SalesFile, rows: pl.DataFrame, totals: pl.DataFrame, present: int, term: int
+) -> list[Notice]:
+    """A column of claims is taken as final amounts. Claims so far, or counts, would understate cost."""
+    if totals.is_empty():
+        return []
+    column, known = quoted(sales.table.header("claims")), rows.drop_nulls("claims")
+    premium, amount = float((known["price"] * known["sold"]).sum()), float(known["claims"].sum())
+    if 0 < amount < 0.02 * premium and (known["claims"] % 1 == 0).all():
+        problem = (
+            f"{column} is under 2% of premium, like a count of claims, and was taken as their final amount."
+        )
+    elif running := totals.filter(pl.col("period") + term - 1 > present)["period"].n_unique():
+        problem = (
+            f"{column} was taken as final claims, but cover is still running on {running:,} of those periods."
+        )
+    else:
+        return []
+    remedy = "If that is wrong, cost is understated: add --column claims= and give --claims instead."
+    return [Notice("totals_doubtful", f"{problem} {remedy}")]
 
 
 def _groups(cells: pl.Series) -> Ints | None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ratewise.advice.assessment import Assessment, Notice
 from ratewise.advice.engine import Engine
+from ratewise.analysis.doubts import doubt_totals
 from ratewise.analysis.loading import load_claims, load_entries, load_sales
 from ratewise.analysis.present import find_present, known_sales, known_totals
 from ratewise.analysis.price_range import check_units, price_range
@@ -129,6 +130,7 @@ def analyse(
     cells, notices, demand_unknown = load_sales(experience, sales_file, rows, present, controls)
     totals = known_totals(sales_file, rows, present, early.term)
     load_entries(experience, total_entries(totals), sales_file.table)
+    notices += doubt_totals(sales_file, rows, totals, present.period, early.term)
     unmatched = Unmatched()
     if claims_file is not None:
         claims_file, found = load_claims(experience, claims_file, sales_file, rows, present, term)

@@ -66,7 +66,7 @@ def load_sales(
     period = rows["period"].gather(cells.member).to_numpy()
     covered = _covered(sales, rows, present, period) if cells.quotes is None else np.ones(len(period))
     exposure = (rows["sold"] * rows["base_premium"] if "base_premium" in rows else rows["sold"]).to_numpy()
-    written = cells.total(exposure)
+    written = cells.total(exposure) if "base_premium" in rows else cells.sold
     start = cells.total(cells.column("start") * exposure) / np.where(written > 0, written, 1.0)
     start = np.where(written > 0, start, 0.5 if sales.calendar else 0.0)
     experience.add_sales(

@@ -17,6 +17,8 @@ def price_range(cells: Cells, low: float | None, high: float | None) -> tuple[fl
         share = np.cumsum(cells.total(cells.customers)[order]) / cells.customers.sum()
         lowest, highest = cells.prices[order][np.searchsorted(share, [0.01, 0.99])]
         seen, origin = (float(lowest), float(highest)), "that of the middle 98% of the prices in the file"
+    if cells.banded or "base_premium" in cells.rows:
+        seen = float(f"{seen[0]:.4g}"), float(f"{seen[1]:.4g}")
     if seen[1] < seen[0] * 1.005:
         seen, origin = (seen[0] * 0.9, seen[1] * 1.1), "10% either side of the one price in the file"
     ends_used = (seen[0] if low is None else low, seen[1] if high is None else high)

@@ -76,6 +76,7 @@ def price_risks(
 def _as_given(table: Table, taken: set[str]) -> pl.DataFrame:
     """The file's own columns. From text, a column becomes numbers only if no cell would change by it."""
     columns = []
+    thousands = table.grid.separator not in (",", None)
     for at, header in enumerate(table.grid.headers):
         cells = table.frame[str(at)]
         if not header and cells.null_count() == len(cells):
@@ -89,7 +90,7 @@ def _as_given(table: Table, taken: set[str]) -> pl.DataFrame:
         elif cells.dtype == pl.String and cells.count():
             if cells.str.contains(r"^(0|-?[1-9]\d{0,14})$").all():
                 cells = cells.cast(pl.Int64)
-            elif table.grid.sheet and cells.str.contains(r"^-?(0|[1-9]\d{0,14})(\.\d+)?$").all():
+            elif cells.str.contains(r"^-?(0|[1-9]\d{0,9})(\.(0|\d*[1-9]))?$").all() and not thousands:
                 cells = cells.cast(pl.Float64)
             elif table.grid.sheet and cells.str.contains(r"^\d{4}-\d\d-\d\d 00:00:00$").all():
                 cells = cells.str.head(10)

@@ -21,7 +21,7 @@ def say(text: str, *, file: TextIO | None = None) -> None:
     """Print, with a stand-in for any character that the terminal's encoding lacks."""
     stream = file or sys.stdout
     encoding = stream.encoding or "utf-8"
-    print(text.replace("−", "-").encode(encoding, "replace").decode(encoding), file=stream)
+    print(text.replace("−", "-").encode(encoding, "replace").decode(encoding), file=stream, flush=True)
 
 
 def print_notes(notes: Iterable[str]) -> None:

@@ -22,7 +22,11 @@ def write_table(frame: pl.DataFrame, path: str | os.PathLike[str]) -> None:
     elif suffix == ".parquet":
         frame.write_parquet(data)
     elif suffix in (".csv", ".tsv"):
-        texts = [name for name, kind in frame.schema.items() if kind in (pl.String, pl.Enum, pl.Categorical)]
+        texts = [
+            name
+            for name, kind in frame.schema.items()
+            if isinstance(kind, pl.String | pl.Enum | pl.Categorical)
+        ]
         safe = frame.with_columns(_as_text(frame[name].cast(pl.String)) for name in texts)
         safe.columns = _as_text(pl.Series(frame.columns, dtype=pl.String)).to_list()
         safe.write_csv(data, separator="," if suffix == ".csv" else "\t")

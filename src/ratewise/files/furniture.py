@@ -53,7 +53,7 @@ def _unusual(frame: pl.DataFrame, key: str) -> pl.Expr:
     for name in {"first", *_LABELS} & set(frame.columns):
         if frame.schema[name] == pl.String:
             tests.append(pl.col(name).str.contains_any(_TOTAL_WORDS, ascii_case_insensitive=True))
-        elif frame.schema[name] == pl.Categorical:
+        elif isinstance(frame.schema[name], pl.Categorical):
             labels = labels_of(frame[name])
             found = labels.filter(labels.str.contains_any(_TOTAL_WORDS, ascii_case_insensitive=True))
             tests += [pl.col(name).is_in(found.to_list())] if len(found) else []

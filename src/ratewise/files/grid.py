@@ -46,7 +46,7 @@ def labels_of(cells: pl.Series) -> pl.Series:
 
 def factorise(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The distinct cells as text, and each row's place among them. A null comes after the last."""
-    if cells.dtype != pl.Categorical:
+    if not isinstance(cells.dtype, pl.Categorical):
         cells = cells.cast(pl.String).cast(pl.Categorical(pl.Categories.random()))
     labels = labels_of(cells)
     codes = cells.to_physical().fill_null(len(labels))

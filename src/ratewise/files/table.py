@@ -116,7 +116,7 @@ def read_table(
     source.skip("above the header", grid.titles)
     table = Table(source=source, reading=reading, grid=grid, frame=frame, positions=positions)
     _drop_furniture(table)
-    if "beyond" in frame:
+    if "beyond" in frame and frame["beyond"].count():
         table.refuse(
             table.frame["beyond"].str.strip_chars() != "",
             "beyond",
