@@ -109,7 +109,7 @@ def set_settings(
 def import_files(
     book: BookPlace,
     sales: Annotated[
-        Path | None, typer.Argument(metavar="[SALES]", help="As for 'ratewise recommend'.")
+        Path | None, typer.Argument(metavar="SALES", help="As for 'ratewise recommend'.")
     ] = None,
     claims: Annotated[Path | None, typer.Option(metavar="FILE", help="A row per claim.")] = None,
     replace: Annotated[
@@ -181,7 +181,7 @@ def approve(
     replace: Annotated[bool, typer.Option("--replace", help="Change a price already approved.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Accept the proposed price, or override it within the hard limits."""
+    """Accept the proposed price, or override it."""
     from ratewise.book.book import Book
 
     segments = {}

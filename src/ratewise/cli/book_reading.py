@@ -201,7 +201,7 @@ def replay(book: BookPlace, as_json: AsJson = False) -> None:
 def export(
     book: BookPlace, out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")]
 ) -> None:
-    """Write the ledger as JSON lines, and its records and decisions as CSV."""
+    """Write the ledger as JSON lines, and its tables as CSV."""
     from ratewise.book.export import export_book
     from ratewise.cli.terminal import printable, say
 
