@@ -34,7 +34,7 @@ def recommend(
         raise InputError(
             "--apply RISKS and --out FILE go together. For the rate table alone, use --rates FILE."
         )
-    _protect([sales, claims, triangle, apply], [report, out, rates])
+    protect_inputs([sales, claims, triangle, apply], [report, out, rates])
 
     from ratewise.analysis.entry import analyse
     from ratewise.cli.terminal import print_json, print_notes, print_recommendation
@@ -66,7 +66,8 @@ def recommend(
         print_notes(["", *written] if written else [])
 
 
-def _protect(inputs: list[Path | None], outputs: list[Path | None]) -> None:
+def protect_inputs(inputs: list[Path | None], outputs: list[Path | None]) -> None:
+    """Refuse an output that would overwrite an input or another output."""
     seen = [path.resolve() for path in inputs if path]
     for path in filter(None, outputs):
         if any(

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from ratewise.cli.options import ADVICE, LIMITS, READING, SETTINGS, TRIANGLE, read_config, takes
-from ratewise.cli.recommend import _protect
+from ratewise.cli.recommend import protect_inputs
 from ratewise.errors import InputError
 
 _SETTINGS = tuple(flag for flag in SETTINGS if flag.key != "policy")
@@ -60,7 +60,7 @@ def simulate(
         if sales is None and context.params[key]:
             raise InputError(f"{spelled or '--' + key.replace('_', '-')} is for use with --from SALES.")
     config = Path(context.params["config"]) if context.params["config"] else None
-    _protect([sales, claims, triangle, config, Path(market) if market else None], [report, per_period])
+    protect_inputs([sales, claims, triangle, config, Path(market) if market else None], [report, per_period])
     chosen = _policies(policies, read_config(config).get("policy"), fitted=sales is not None)
 
     from ratewise.cli.terminal import print_json, print_notes, say, wrapped
