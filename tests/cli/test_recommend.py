@@ -101,6 +101,7 @@ def test_bad_input_ends_with_a_message_and_status_2(ratewise, tmp_path, config, 
 def test_a_price_test_is_printed_and_control_codes_are_not(ratewise, tmp_path):
     write(tmp_path, "segment,price,takeup / \x1b[2JA,100,50 / B\x07,100,40")
     _, output, messages = ratewise(*BASIC)
+    assert output.splitlines()[1].startswith("Test before charging")
     assert "Price test: " in output
     assert not {"\x1b", "\x07"} & set(output + messages)
 

@@ -42,8 +42,9 @@ def print_recommendation(
     when = f"period {fields['period']}" if numbered else period
     charge = price(fields["price"], ratios) + (" times base premium" if ratios else "")
     scope = " (the pooled book; each segment's price is below)" if fields.get("segments") else ""
+    doubt = ["Test before charging: the records do not settle the price."] if fields.get("price_test") else []
     blocks = [
-        [f"Price for {when}: {charge}{scope}", wrapped(fields["reason"])],
+        [f"Price for {when}: {charge}{scope}", *doubt, wrapped(fields["reason"])],
         columns(_figures(fields, ratios), left=3),
         _segments(fields.get("segments") or [], ratios),
         _warnings(fields),
