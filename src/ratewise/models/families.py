@@ -12,7 +12,7 @@ from ratewise.arrays import Floats
 
 Function = Callable[[Floats], Floats]
 
-_EDGE = 1e-15
+_SHARES = 1e-300, 1 - 1e-15
 _LARGEST_EXPONENT = 200.0
 
 
@@ -45,12 +45,12 @@ LINKS = {
     ),
     "probit": Link(
         link=ndtri,
-        mean=lambda eta: np.clip(ndtr(eta), _EDGE, 1 - _EDGE),
+        mean=lambda eta: np.clip(ndtr(eta), *_SHARES),
         slope=lambda eta: np.exp(-0.5 * eta**2) / np.sqrt(2 * np.pi),
     ),
     "cloglog": Link(
         link=lambda mean: np.log(-np.log1p(-mean)),
-        mean=lambda eta: np.clip(-np.expm1(-_exp(eta)), _EDGE, 1 - _EDGE),
+        mean=lambda eta: np.clip(-np.expm1(-_exp(eta)), *_SHARES),
         slope=lambda eta: np.exp(eta - _exp(eta)),
     ),
     "inverse": Link(link=np.reciprocal, mean=np.reciprocal, slope=lambda eta: -1 / eta**2),
@@ -96,9 +96,9 @@ class Family:
 
     @cached_property
     def concave(self) -> bool:
-        """Whether the quasi-likelihood is known to have one peak at most."""
+        """Whether the quasi-likelihood, as computed, is known to have one peak at most."""
         if self.variance is binomial_variance:
-            return self.unitless
+            return self.link is _LOGIT
         return self.link is _LOG and isinstance(self.variance, Power) and 1 <= self.variance.power <= 2
 
     @cached_property

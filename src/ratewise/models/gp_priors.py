@@ -23,6 +23,8 @@ BINS = 32
 """Hyperparameters are fitted to the observations pooled into this many bands of price."""
 LEAST_SCALE = 0.05
 """However low the trend falls, departures from it are measured against this share of its usual level."""
+HIGHEST_RISE, LOWEST_FALL = 6.0, 30.0
+"""How far the trend's linear predictor is followed from its usual level, into prices never tried."""
 LENGTH = 0.25
 """The most likely length scale beforehand, as a share of the range in log price."""
 
@@ -83,11 +85,13 @@ def claims_prior(rows: Observations, knots: Knots, kernel: Kernel, *, per_policy
 
 def _fitted(rows: Observations, knots: Knots, kernel: Kernel, trend: PriceGLM, guess: _Guess) -> GPPrior:
     """Take the most probable length, amplitude and dispersion, by marginal likelihood and their priors."""
-    link, usual = trend.fit.family.link, float(trend.fit.coefficients[0])
+    link, seen = trend.fit.family.link, trend.predictor(rows.price)
+    usual = float(link.link(np.array(rows.average(link.mean(seen)))))
+    highest = max(usual + HIGHEST_RISE, min(float(seen.max()), usual + LOWEST_FALL))
 
     def shapes(prices: Floats) -> tuple[Floats, Floats, Floats]:
         """The trend, the scale of departures from it, and the covariance's part due to doubt about it."""
-        eta = np.clip(trend.predictor(prices), usual - 30, usual + 6)
+        eta = np.clip(trend.predictor(prices), usual - LOWEST_FALL, highest)
         slope = link.slope(eta)
         doubt = np.array([slope, slope * guess.slope_error * (prices / trend.centre - 1)])
         return link.mean(eta), slope + LEAST_SCALE * link.slope(np.array(usual)), doubt

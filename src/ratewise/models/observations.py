@@ -62,10 +62,10 @@ def developed_observations(history: History, development: Development, *, per_po
 
 
 def _rows_of(period: Floats, periods: Floats) -> Ints:
-    """A search takes ten times as long as the subtraction that an unbroken run of periods allows."""
+    """An unbroken run of periods needs no search."""
     if len(period) > 20 and periods[-1] - periods[0] == len(periods) - 1:
-        return (period - periods[0]).astype(np.int64)
-    return np.asarray(periods.searchsorted(period))
+        return np.asarray(period - periods[0], dtype=np.int64)
+    return periods.searchsorted(period)
 
 
 def _divided(rows: Observations, divisor: Floats) -> Observations:

@@ -105,7 +105,7 @@ def fit_price_glm(
 
 
 def _refine(problem: Problem, start: Floats, belief: Belief, reach: float) -> Floats | None:
-    """Newton's method in scalars, three times as fast as `fit_glm` where one period has barely moved the fit.
+    """Newton's method in scalars, which is quicker than `fit_glm` where one period has barely moved the fit.
 
     None leaves anything harder, such as a long step or a nearly singular matrix, to `fit_glm`.
     """
