@@ -76,6 +76,13 @@ def test_other_settings_give_the_same_price_warm_or_cold(settings):
     assert (warm.price, warm.best_price) == pytest.approx((cold.price, cold.best_price), rel=1e-9)
 
 
+def test_doubt_about_demand_never_recommends_a_price_below_cost():
+    pricer = make_pricer("gp", min_price=50, expected_cost=200)
+    for period, (price, sold) in enumerate([(300, 0), (250, 1), (350, 0)], 1):
+        pricer.record_sales(period=period, price=price, sold=sold, quotes=100)
+    assert pricer.recommend().price > 200
+
+
 def test_an_untried_high_price_is_not_expected_to_sell_as_well():
     pricer = make_pricer("gp")
     for period, (price, sold) in enumerate([(240, 360), (260, 300), (280, 245)] * 3, 1):

@@ -105,18 +105,23 @@ class GPPolicy(Policy, Borrowing):
         if trust is None and claims is not None:
             trust = Credibility()
             assumed = blend(credibility=trust).expected()
+        t = 1 + len(history.totals.period if self.hold_demand else history.cohorts.period)
+        phi = self.phi_scale * (2 * math.log(2 * t**2 * math.pi**2 / (3 * self.delta)) + 4 * math.log(t))
         centre = width = None
         if demand and trust and assumed.sales is not None and assumed.claims is not None:
             base = history.base_premium
             income = product.income(product.prices, base)
             centre = assumed.sales * income - assumed.claims
             margin = income - assumed.claims / assumed.sales if per_policy else income
-            width = np.abs(margin) * demand.deviation * history.traffic
+            swing = demand.deviation * history.traffic
+            if per_policy and phi > 0:
+                # At a price below cost, the best that demand can do is to fall to zero.
+                swing = np.where(margin < 0, np.minimum(swing, assumed.sales / math.sqrt(phi)), swing)
+            width = np.abs(margin) * swing
             if claims is not None:
                 width += claims.deviation * (
                     assumed.sales * (trust.weight * base) if per_policy else trust.weight
                 )
-        t = 1 + len(history.totals.period if self.hold_demand else history.cohorts.period)
         return GPOutlook(
             **vars(curves),
             product=product,
@@ -126,7 +131,7 @@ class GPPolicy(Policy, Borrowing):
             claims_gp=claims,
             centre=centre,
             width=width,
-            phi=self.phi_scale * (2 * math.log(2 * t**2 * math.pi**2 / (3 * self.delta)) + 4 * math.log(t)),
+            phi=phi,
         )
 
     def choose(self, situation: Situation, outlook: Outlook, allowed: Allowed) -> Choice:

@@ -56,6 +56,8 @@ def still_opening(situation: Situation, *, cost_known: bool) -> str | None:
         return "there are too few sales records to estimate demand"
     if not history.prices_vary:
         return "only one price has been tried, so the response of demand is unknown"
+    if not (history.sales.sold[-1] or history.sales.sold.any()):
+        return "nothing has sold yet"
     return None if cost_known else "no claims are known yet and no expected cost was given"
 
 
