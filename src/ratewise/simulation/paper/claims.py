@@ -13,6 +13,7 @@ from ratewise.simulation.paper.experiments import (
     DELAYS,
     FIRM,
     FIRM_FLOOR,
+    HOLDING,
     RATES,
     Experiment,
     Result,
@@ -59,10 +60,11 @@ def above_zero(statement: str, what: str, differences: Floats) -> Finding:
     """Whether paired differences, one for each seed, have a mean that is clearly positive or negative."""
     mean, error = estimate(differences)
     assert error is not None
+    style = ",.0f" if error >= 10 else ",.1f" if error >= 1 else ",.2f"
     return _finding(
         statement,
         mean > 0 if beyond_noise(mean, error, len(differences)) else NOT_SHOWN,
-        what + " is {mean:,.1f} ± {error:,.1f}. It is above zero on {share:.0%} of seeds.",
+        f"{what} is {mean:{style}} ± {error:{style}}. It is above zero on {{share:.0%}} of seeds.",
         mean=mean,
         error=error,
         share=np.mean(differences > 0),
@@ -139,11 +141,11 @@ def _rate(experiment: Experiment, regret: Floats) -> Finding:
     ]
     measured, low, high = exponent(regret)
     # Regret that grows at exactly the claimed rate can never be shown to grow more slowly. So the claim
-    # holds where the interval has room for that rate, and none for a policy that does not learn.
+    # holds where the interval is not above that rate, and all of it is nearer to that rate than to 1.
     allowed = theory.claimed_growth(regret.shape[1])
     return _finding(
         f"{whose} regret grows no faster than √(T log T), {'with' if experiment.delay else 'without'} delay.",
-        FAILED if low > allowed else HELD if high < 1 else NOT_SHOWN,
+        FAILED if low > allowed else HELD if high < (allowed + 1) / 2 else NOT_SHOWN,
         "Its growth exponent is {exponent:.2f}, with a 95% interval of {low:.2f} to {high:.2f}. That of "
         "√(T log T) is {allowed:.2f}, and 1 is no learning.",
         exponent=measured,
@@ -226,6 +228,11 @@ def _delay(results: Results) -> Iterator[Finding]:
             f"For m from 0 to {DELAYS[-1]}, the slope of regret in m",
             np.polyfit(DELAYS, regret, 1)[0],
         )
+    yield above_zero(
+        "Delay adds to the GP policy's regret when demand is held back too, as Algorithm 3 is printed.",
+        "That regret less regret without delay",
+        _final(results, "gp", HOLDING, DELAY) - _final(results, "gp", "gp"),
+    )
 
 
 def _lemmas(seeds: int, periods: int) -> Iterator[Finding]:

@@ -20,11 +20,11 @@ from ratewise.simulation.world import World
 
 DELAY = 10
 DELAYS = (0, DELAY, 20, 40)
-CERTAINTY, HELD = "certainty-equivalent", "gp, demand held back"
+CERTAINTY, HOLDING = "certainty-equivalent", "gp, demand held back"
 FIRM, FIRM_FLOOR = "glm, binding floor", 0.5
 """The paper's floor seldom binds, so its theorems are also tried with one that does."""
 _VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
-    HELD: ("gp", {"hold_demand": True}),
+    HOLDING: ("gp", {"hold_demand": True}),
     # The paper's opening prices are too close together to reach this floor.
     FIRM: ("glm", {"c": FIRM_FLOOR, "opening_prices": (0.5, 2.0, 4.0)}),
 }
@@ -62,7 +62,7 @@ EXPERIMENTS = (
     Experiment("glm", CERTAINTY),
     Experiment("gp", "glm"),
     Experiment("gp", CERTAINTY),
-    Experiment("gp", HELD, DELAY),
+    Experiment("gp", HOLDING, DELAY),
 )
 
 

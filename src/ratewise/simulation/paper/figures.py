@@ -17,7 +17,7 @@ from ratewise.simulation.paper.experiments import (
     DELAYS,
     FIRM,
     FIRM_FLOOR,
-    HELD,
+    HOLDING,
     RATES,
     Experiment,
     Results,
@@ -70,12 +70,13 @@ def _regret(results: Results) -> Picture:
     for (market, policy, _), left, right in zip(RATES[::2], panels[:3], panels[3:], strict=True):
         curves = [(policy, 0, "No delay", _COLOURS[policy]), (policy, DELAY, "Delayed", _DELAYED[policy])]
         if policy == "gp":
-            curves.append((HELD, DELAY, "Demand held back too", GREY))
+            curves.append((HOLDING, DELAY, "Demand held back too", GREY))
         for name, delay, label, colour in curves:
             regret = results[Experiment(market, name, delay)].regret
-            _mean(left, regret, label, colour)
-            _mean(right, regret / theory.root_log(regret.shape[1]), label, colour)
-        left.set(title=f"{_NAMES[policy]}: cumulative regret", ylim=(0, None))
+            style = "--" if label == "Delayed" else "-"
+            _mean(left, regret, label, colour, style)
+            _mean(right, regret / theory.root_log(regret.shape[1]), label, colour, style)
+        left.set(title=f"{_NAMES[policy]}: cumulative regret", ylim=(0, 1.25 * left.get_ylim()[1]))
         right.set(title=f"{_NAMES[policy]}: regret ÷ √(T log T)", ylim=(0, None))
     caption = (
         f"Each policy on its own market. Totals are up to {DELAY} periods late. Holding a period's demand "
@@ -137,7 +138,7 @@ def _growth(results: Results) -> Picture:
         allowed = [theory.claimed_growth(regret.shape[1])] * 2
         rates.plot([place - 0.5, place + 0.5], allowed, label="" if place else "√(T log T)", **_RULE)
     rates.set_xticks([0.5, 2.5, 4.5], [_NAMES[policy] for _, policy, _ in RATES[::2]])
-    rates.set(title="Growth exponent of regret", xlabel="Without and with delay")
+    rates.set(title="Growth exponent of regret", xlabel="Without and with delay", ylim=(None, 1.4))
     for policy, panel in zip(("glm", "gp"), extras, strict=True):
         final = np.array([results[Experiment(policy, policy, delay)].regret[:, -1] for delay in DELAYS]).T
         extra = final - final[:, :1]
