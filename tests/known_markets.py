@@ -21,6 +21,7 @@ class Knowing(Policy):
     cost: float = 100.0
     doubt: float = 0.0
     """The standard deviation of log cost."""
+    customers: float = 1000.0
     wants: float | None = None
     offered: list = field(default_factory=list)
 
@@ -28,7 +29,7 @@ class Knowing(Policy):
         # A segment's price scale travels as its count of quotes.
         sales = situation.history.sales
         prices, scale = situation.product.prices, float(sales.quotes[-1]) if len(sales.quotes) else 100.0
-        sold = 1000 * np.exp(-prices / scale)
+        sold = self.customers * np.exp(-prices / scale)
         cost = np.full(len(prices), self.cost)
         costs = cost * np.exp(self.doubt * normals(1))
         return Outlook(

@@ -106,8 +106,9 @@ def test_a_choice_that_is_already_among_the_safest_is_not_made_again():
 
 def test_segments_draw_on_one_capital():
     twins = {"a": (150, 100), "b": (150, 100)}
-    one, two = doubting(capital=30_000), doubting(capital=30_000, segments=twins)
-    assert two.ruin_probability > one.ruin_probability + 3 * one.ruin_probability_error
+    double = knowing(policy=Knowing(doubt=0.35, customers=2000), periods_per_year=12, capital=30_000)
+    two = doubting(capital=30_000, segments=twins)
+    assert two.capital_needed == pytest.approx(double.recommend().capital_needed, rel=0.005)
     held = doubting(capital=30_000, segments=twins, max_ruin_probability=0.01)
     assert {segment.ruin_probability for segment in held.segments} == {held.ruin_probability}
     assert 0.008 < held.ruin_probability <= 0.01
