@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager
 import python_multipart  # noqa: F401  Forms need it. Without it, fail now and not at the first login.
 import uvicorn
 from fastapi import FastAPI
+from starlette.types import ASGIApp
 
 from ratewise import __version__
 from ratewise.book.book import Book
@@ -20,7 +21,7 @@ from ratewise.service.express import ExpressQuotes
 from ratewise.service.problems import BodyLimit, explain_refusals
 
 
-def create_app(keeper: Keeper) -> FastAPI:
+def create_app(keeper: Keeper) -> ASGIApp:
     """A book that has never closed a period gets its first proposal now."""
     with keeper.current() as memory:
         begun, present = memory.register.period is not None, memory.present
@@ -43,11 +44,10 @@ def create_app(keeper: Keeper) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.add_middleware(BodyLimit)
-    app.add_middleware(ExpressQuotes, counter=counter)
     explain_refusals(app)
     add_api(app, keeper, counter)
     add_dashboard(app, keeper, counter)
-    return app
+    return ExpressQuotes(app, counter)
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -59,7 +59,7 @@ def listen(host: str, port: int) -> socket.socket:
         ) from None
 
 
-def run(app: FastAPI, listener: socket.socket) -> None:
+def run(app: ASGIApp, listener: socket.socket) -> None:
     """Serve until interrupted. Requests are not logged, since the ledger holds all that they changed."""
     config = uvicorn.Config(
         app, log_level="warning", access_log=False, ws="none", timeout_graceful_shutdown=30

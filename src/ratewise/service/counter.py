@@ -7,7 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 from ratewise.book.desk import LARGEST_BATCH, Desk, Request
 from ratewise.book.ledger import Body, Entry
 
-MOST_GATHERING_ROUNDS = 4
+LONGEST_GATHERING = 0.05
+"""Seconds. A commit that was held up by another writer says nothing about the next."""
 TOKENS_TRUSTED_FOR = 0.5
 """Seconds before the book is read again, to see whether another process has revoked a token."""
 
@@ -20,6 +21,7 @@ class Counter:
         self._thread = ThreadPoolExecutor(1, "ratewise-desk")
         self._waiting: list[tuple[Request, asyncio.Future[Body]]] = []
         self._serving: asyncio.Task[None] | None = None
+        self._callers, self._gather_until, self._gathered = 0, 0.0, asyncio.Event()
         self._read_at = -TOKENS_TRUSTED_FOR
 
     def submit(self, request: Request) -> asyncio.Future[Body]:
@@ -27,6 +29,8 @@ class Counter:
         loop = asyncio.get_running_loop()
         answer = loop.create_future()
         self._waiting.append((request, answer))
+        if len(self._waiting) >= self._callers:
+            self._gathered.set()
         if self._serving is None:
             self._serving = loop.create_task(self._serve())
         return answer
@@ -53,14 +57,16 @@ class Counter:
             self._read_at = began
 
     async def _gather(self) -> None:
-        """Let the loop read the requests that have already arrived. With none, this takes microseconds."""
-        for _ in range(MOST_GATHERING_ROUNDS):
-            waiting = len(self._waiting)
-            # One turn reads the sockets, and the next runs the requests that they held.
-            await asyncio.sleep(0)
-            await asyncio.sleep(0)
-            if len(self._waiting) == waiting:
-                return
+        """Wait for as many callers as the last commit found, for at most twice as long as it took.
+
+        Otherwise busy callers fall into two groups that take turns, and every round costs two commits.
+        """
+        patience = self._gather_until - time.monotonic()
+        if len(self._waiting) < self._callers and patience > 0:
+            self._gathered.clear()
+            timer = asyncio.get_running_loop().call_later(patience, self._gathered.set)
+            await self._gathered.wait()
+            timer.cancel()
 
     async def _serve(self) -> None:
         loop = asyncio.get_running_loop()
@@ -75,6 +81,9 @@ class Counter:
                     self._read_at = began
                 except Exception as error:
                     results = [error] * len(batch)
+                ended = time.monotonic()
+                self._callers = min(len(batch) + len(self._waiting), LARGEST_BATCH)
+                self._gather_until = ended + min(2 * (ended - began), LONGEST_GATHERING)
                 for (_, answer), result in zip(batch, results, strict=True):
                     if answer.cancelled():
                         continue
