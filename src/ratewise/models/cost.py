@@ -16,7 +16,7 @@ from ratewise.models.outlook import normals
 from ratewise.models.product import Product
 from ratewise.models.sizes import Sizes
 
-POLICIES_PER_CLAIM = 20
+POLICIES_PER_CLAIM = 30
 """Before totals show their own scatter, they vary as if one policy in this many bore all the cost."""
 USUAL_LOSS_RATIO = 0.7
 

@@ -16,10 +16,10 @@ from ratewise.models.mixture import Mixture
 
 BANDS = 8
 # Each prior maps its alternatives to their weights. The data choose among them by their evidence.
-SELECTION = {(0.0, 0.03): 0.6, (0.35, 0.3): 0.4}
+SELECTION = {(0.0, 0.03): 0.75, (0.45, 0.3): 0.25}
 """The mean and deviation of d log frequency / d log price: none, or adverse selection."""
-SIZE_SELECTION = {(0.0, 0.0): 0.85, (0.1, 0.3): 0.15}
-DRIFT = {0.0: 0.5, 0.04: 0.33, 0.15: 0.15, 0.6: 0.02}
+SIZE_SELECTION = {(0.0, 0.0): 0.92, (0.1, 0.3): 0.08}
+DRIFT = {0.0: 0.6, 0.04: 0.25, 0.15: 0.135, 0.6: 0.015}
 """The deviation of a steady trend in log cost over a year. A random walk of half that size comes with it."""
 YEAR = 52
 """The length of a period is not known, so a year is taken to be this many, or the term if that is longer."""

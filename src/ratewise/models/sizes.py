@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 from ratewise.arrays import Floats
 
 FEWEST_FOR_TAIL = 8
-SHAPE_PRIOR = (0.4, 0.3)
+SHAPE_PRIOR = (0.65, 0.35)
 """Mean and deviation of the Pareto shape ξ. Insurance claims usually have ξ from 0.2 to 0.9."""
 LOG_VARIANCE_PRIOR = (1.3, 4.0)
 """The variance of log size expected before any claims, and how many claims that guess is worth."""
@@ -23,7 +23,7 @@ RAREST = 20_000
 """The tail stops at the claim expected once in this many, or once in three times the claims seen."""
 OUTLIER = 1.2
 """Beyond this many times the next largest, the largest claim counts only through its twentieth root."""
-LOGNORMAL_ODDS = 0.5
+LOGNORMAL_ODDS = 1.5
 """The prior odds of a lognormal tail against a Pareto one."""
 SMALL_SHARE = 0.2
 

@@ -12,13 +12,10 @@ from ratewise.models.response import price_response
 from ratewise.policies.allowed import Allowed
 from ratewise.policies.base import Choice, Policy, Situation, opening_price
 from ratewise.policies.beliefs import AdaptiveOutlook
-from ratewise.policies.learning import cliff_value, knowledge_gradient
+from ratewise.policies.learning import value_of_learning
 
-HORIZON = 30
-"""What is learned about demand is taken to pay for this many periods."""
-CLAIMS_LEARNING = 0.5
-"""A policy sold also teaches about cost. That is worth this share of cost times the variance of log cost."""
-REACH = 1.15
+OPENING_LOSS_RATIO = 0.74
+REACH = 1.2
 """No price lies further than this factor beyond those tried, unless they do not cover cost."""
 TEST_STEP = 1.07
 OPENING_PERIODS = 3
@@ -44,7 +41,7 @@ class AdaptivePolicy(Policy):
             reason = (
                 f"This is an opening price, set from {start}, since there are no sales to learn from yet."
             )
-            return Choice(allowed.nearest(opening_price(situation)), reason)
+            return Choice(allowed.nearest(opening_price(situation, OPENING_LOSS_RATIO)), reason)
         if outlook.profit is None:
             reason = (
                 "This is an opening price that tests demand; a best price needs claims or an expected cost."
@@ -54,9 +51,8 @@ class AdaptivePolicy(Policy):
             reason = "Sales seem to rise with price, which cannot be trusted, so this tests a nearby price."
             return Choice(_test_price(situation, allowed), reason)
 
-        scores = _within_reach(
-            outlook, self._scores(outlook, history.price_span[0]), history.price_span, allowed
-        )
+        scores = outlook.profit + self.exploration * value_of_learning(outlook, history.price_span[0])
+        scores = _within_reach(outlook, scores, history.price_span, allowed)
         price = _towards_best(allowed, outlook.prices, scores, last)
         if not history.prices_vary:
             if abs(np.log(price / last)) < np.log(TEST_STEP) / 2:
@@ -69,19 +65,6 @@ class AdaptivePolicy(Policy):
         else:
             reason = _why(outlook, price, history.price_span)
         return Choice(price, reason)
-
-    def _scores(self, outlook: AdaptiveOutlook, lowest_tried: float) -> Floats:
-        """Profit now, plus the value of what is learned."""
-        demand, prices = outlook.demand, outlook.prices
-        assert demand is not None
-        assert outlook.cost is not None
-        assert outlook.cost_variance is not None
-        income = outlook.product.income(prices, outlook.base_premium)
-        cost = outlook.base_premium * outlook.cost
-        worth = self.exploration * CLAIMS_LEARNING * min(float(outlook.cost_variance.min()), 0.1)
-        margin = income - cost * (1 - worth)
-        learning = knowledge_gradient(demand, margin) + cliff_value(demand, margin, prices, lowest_tried)
-        return np.asarray(demand.sales(demand.mean) * margin + self.exploration * HORIZON * learning)
 
 
 def _within_reach(

@@ -59,12 +59,12 @@ class Borrowing:
     """Marks a policy whose segments are blended with the pooled book, and follow its exploration."""
 
 
-def opening_price(situation: Situation) -> float:
-    """A first price: the expected cost at a 70% loss ratio, or else the middle of the range."""
+def opening_price(situation: Situation, loss_ratio: float = 0.7) -> float:
+    """A first price: the expected cost at `loss_ratio`, or else the middle of the range."""
     product = situation.product
     low, high = product.min_price, product.max_price
     if product.expected_cost is None:
         return float((low * high) ** 0.5)
-    loaded = product.expected_cost / 0.7 + (0 if situation.history.ratios else product.expense)
+    loaded = product.expected_cost / loss_ratio + (0 if situation.history.ratios else product.expense)
     margin = (high / low) ** 0.15
     return float(min(max(loaded / (1 - product.commission), low * margin), high / margin))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
@@ -34,11 +35,20 @@ class DemandCurve:
         return self.sales(self.mean + self.belief.deviations @ self.basis.T)
 
 
+class CostDoubt(NamedTuple):
+    """How uncertain cost is, and what selling would do about it. Information is precision in log cost."""
+
+    variance: float
+    per_policy: Floats
+    """The information in one policy's claims, at each price."""
+    coming: float
+    """The information in the claims still to come on business written."""
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class AdaptiveOutlook(Outlook):
     demand: DemandCurve | None = None
-    cost_variance: Floats | None = None
-    """Of log cost."""
+    doubt: CostDoubt | None = None
 
 
 def adaptive_outlook(
@@ -108,7 +118,16 @@ def _outlook(
         claims=curves(sales, cost).claims,
         sample=sample,
         demand=demand,
-        cost_variance=None if claims is None else claims.log_variance(prices, mix),
+        doubt=None if claims is None or cost is None else _doubt(claims, cost * base, prices, mix),
+    )
+
+
+def _doubt(claims: ClaimsModel, cost: Floats, prices: Floats, mix: Floats | None) -> CostDoubt:
+    dispersion = claims.dispersion + 1e-300
+    return CostDoubt(
+        float(claims.log_variance(prices, mix).min()),
+        cost / dispersion,
+        max(claims.outstanding, 0) / dispersion,
     )
 
 
