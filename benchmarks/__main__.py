@@ -9,6 +9,7 @@ BENCHMARKS = (
     "profit",
     "claims",
     "segments",
+    "exploration",
     "ruin",
     "step_speed",
     "start_up",

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ratewise.limits.settings import Limits
     from ratewise.models.families import Link
     from ratewise.models.triangle import Triangle
+    from ratewise.policies.adaptive import AdaptivePolicy
     from ratewise.policies.base import Policy
     from ratewise.policies.certainty_equivalent import CertaintyEquivalent
     from ratewise.policies.controlled_variance import ControlledVariance
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "AdaptivePolicy",
     "Analysis",
     "Book",
     "CertaintyEquivalent",
@@ -50,6 +52,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "AdaptivePolicy": "policies.adaptive",
     "Analysis": "analysis.result",
     "Book": "book.book",
     "CertaintyEquivalent": "policies.certainty_equivalent",

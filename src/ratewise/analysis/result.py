@@ -85,7 +85,7 @@ class Analysis:
             write_table(table, out)
         return table
 
-    def write_report(self, out: Path) -> None:
+    def write_report(self, path: Path) -> None:
         """Write one HTML page that needs no network."""
         from ratewise.report.page import recommendation_page
 
@@ -96,7 +96,7 @@ class Analysis:
             notes=self.notes,
             period_label=self.period_label,
         )
-        write_file(out, page.encode())
+        write_file(path, page.encode())
 
     def _priced(self, risks: Given) -> PricedRisks:
         return price_risks(self.assessment, risks, self.reading, self.settings.limits, self.sources[0])
