@@ -31,7 +31,8 @@ def arguments(name, function):
     for each in inspect.signature(function).parameters.values():
         if each.name != "self":
             optional = each.default is not each.empty or each.kind == each.VAR_KEYWORD
-            yield f"python {name} {each.name} {each.kind.name.lower()} {'optional' if optional else 'required'}"
+            need = "optional" if optional else "required"
+            yield f"python {name} {each.name} {each.kind.name.lower()} {need}"
 
 
 def python_names():
@@ -68,7 +69,10 @@ def json_keys(folder):
     sales.write_text("period,price,sold,quotes,segment\n1,90,9,50,a\n2,90,8,50,a\n", encoding="utf-8")
     settings = ("--min-price", 50, "--max-price", 200, "--expected-cost", 60)
     yield from keys("recommend", run("recommend", sales, *settings, "--max-change", 0.01, "--json"))
-    yield from keys("simulate", run("simulate", "--policy", "fixed", "--runs", 2, "--periods", 2, "--workers", 1, "--json"))
+    yield from keys(
+        "simulate",
+        run("simulate", "--policy", "fixed", "--runs", 2, "--periods", 2, "--workers", 1, "--json"),
+    )
     run("book", "init", book, *settings)
     run("book", "import", book, sales)
     for command in ("next", "approve", "show", "replay"):
@@ -81,7 +85,9 @@ def routes(book):
         while not hasattr(service, "openapi"):
             service = service._app
         spec = service.openapi()
-    yield from (f"route {method.upper()} {path}" for path, methods in spec["paths"].items() for method in methods)
+    yield from (
+        f"route {method.upper()} {path}" for path, methods in spec["paths"].items() for method in methods
+    )
     for name, schema in spec["components"]["schemas"].items():
         yield from (f"body {name}.{key}" for key in schema.get("properties", ()))
 

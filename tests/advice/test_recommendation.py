@@ -127,3 +127,31 @@ def test_a_claims_listing_that_stops_short_is_flagged(listed_to, warned):
 def test_the_proposed_test_keeps_to_the_limits(limits):
     test = priced([(100, 40)] * 10, limits=Limits(**limits)).recommend().price_test
     assert (test.low, test.high) == pytest.approx((98, 102) if "max_change" in limits else (100, 130))
+
+
+@pytest.mark.parametrize("policy", LEARNERS)
+@pytest.mark.parametrize("quotes", [None, 1])
+def test_buyers_at_individual_prices_give_no_best_price(policy, quotes):
+    pricer = Pricer(min_price=50, max_price=400, expected_cost=75, policy=policy)
+    for number, price in enumerate(np.random.default_rng(0).lognormal(np.log(110), 0.2, 120)):
+        pricer.record_sales(period=1 + number // 30, price=price, sold=1, quotes=quotes)
+    advice = pricer.recommend()
+    assert "buyers_only" in codes(advice)
+    assert advice.best_price is None
+    assert advice.price < 150
+
+
+def test_quotes_recorded_singly_at_a_rounded_loading_price_as_their_totals_do():
+    singly, totals = (Pricer(min_price=0.8, max_price=2, expected_cost=0.9) for _ in range(2))
+    rng = np.random.default_rng(0)
+    for period, loading in enumerate([1.1, 1.25, 1.4] * 4, 1):
+        bases, sold = rng.uniform(300, 900, 150), rng.random(150) < 0.3 * loading**-4
+        for base, bought in zip(bases, sold.tolist(), strict=True):
+            singly.record_sales(
+                period=period, price=round(loading * base, 2), base_premium=base, sold=bought, quotes=1
+            )
+        base = bases[sold].mean()
+        totals.record_sales(
+            period=period, price=loading * base, base_premium=base, sold=sold.sum(), quotes=150
+        )
+    assert singly.recommend().best_price == pytest.approx(totals.recommend().best_price, rel=1e-4)

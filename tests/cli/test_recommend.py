@@ -85,7 +85,7 @@ def test_limits_and_ruin_are_printed(ratewise):
         ("", ("--policy", "best"), "no policy 'best'"),
         ("", ("--min-price", "nan"), "finite"),
         ("max_change = 0.1", (), "under [limits]"),
-        ("min_price = ", (), "not TOML"),
+        ("min_price = ", (), "not valid TOML"),
         ("limits = 3", (), "must be a table"),
         ("sheet = 3", ("--sheet", "claims=x"), "sheet must"),
         ("[limits] / max_chang = 0.1", (), "max_chang is not a setting"),

@@ -2,10 +2,9 @@ import pytest
 from tables import write
 
 from ratewise import InputError
-from ratewise.experience.experience import Experience
 from ratewise.files.claims import join_claims, read_claims
 from ratewise.files.reading import Reading
-from ratewise.files.records import claim_entries, sale_entries
+from ratewise.files.records import claim_entries
 from ratewise.files.sales import read_sales
 
 POLICIES = (
@@ -80,14 +79,3 @@ def test_a_year_of_cover_outlasts_52_weeks(tmp_path):
     path = write(tmp_path, "period,occurred,amount / 2024-01-07,2025-01-06,5", "claims.csv")
     claims = join_claims(read_claims(path, Reading(), calendar=sales.calendar), sales.rows, term=52)
     assert claims.rows["occurred"].to_list() == [53]
-
-
-def test_a_later_export_adds_only_its_new_rows(tmp_path):
-    first = "date,price,sold / 2025-01-07,9,yes / 2025-01-07,9,no / 2025-01-07,9,no"
-    later = "date,price,sold / 2025-01-15,8,yes" + "".join(f" / 2025-01-07,9,{sold}" for sold in "nnyn")
-    experience, calendar, added = Experience(), None, []
-    for text in (first, later):
-        sales = read_sales(write(tmp_path, text), Reading(), calendar=calendar)
-        calendar = sales.calendar
-        added.append([experience.add(entry.record) for entry in sale_entries(sales)])
-    assert added == [[True] * 3, [True, False, False, False, True]]

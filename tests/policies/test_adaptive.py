@@ -31,7 +31,7 @@ def test_it_leaves_a_single_price_by_a_modest_step():
     pricer = Pricer(min_price=20, max_price=2_000, expected_cost=30)
     for period in range(1, 11):
         pricer.record_sales(period=period, price=100, sold=50, quotes=500)
-    assert 0.03 < abs(np.log(pricer.recommend().price / 100)) < 0.16
+    assert 0.03 < abs(np.log(pricer.recommend().price / 100)) <= np.log(1.2)
 
 
 def test_pooling_beats_one_loading_and_separate_pricers():

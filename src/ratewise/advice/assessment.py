@@ -12,12 +12,10 @@ from ratewise.advice.price_test import propose_test
 from ratewise.advice.reserves import Reserves, book_reserves
 from ratewise.arrays import Floats
 from ratewise.limits.ruling import Case, Ruling
-from ratewise.models.outlook import Outlook
+from ratewise.models.outlook import INTERVAL, Outlook
 from ratewise.policies.base import Situation
 
 __all__ = ["Assessment", "Notice", "Reserves"]
-
-INTERVAL = (0.05, 0.95)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,11 +106,8 @@ def _best_price_interval(outlook: Outlook, best: float) -> tuple[float, float] |
 
 
 def _cost_interval(outlook: Outlook, price: float, cost: float) -> tuple[float, float] | None:
-    if outlook.draws.cost is None:
-        return None
-    place = outlook.at(np.arange(len(outlook.prices), dtype=float), price)
-    left = min(int(place), len(outlook.prices) - 2)
-    return _around(cost, outlook.draws.cost[:, left : left + 2] @ [left + 1 - place, place - left])
+    drawn = outlook.draws.cost
+    return None if drawn is None else _around(cost, outlook.each_at(drawn, price))
 
 
 def _elasticity(outlook: Outlook, price: float) -> float | None:

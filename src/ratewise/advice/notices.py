@@ -45,7 +45,9 @@ def demand_notices(book: Situation, own: History) -> Iterator[Notice]:
         )
     if not sales.sold.any():
         yield Notice("nothing_sold", "Nothing has sold at any price tried, so the demand curve is unknown.")
-    if response.hardly_varied:
+    if history.buyers_only:
+        yield Notice("buyers_only", "Every record is a sale, so nothing shows who declined or at what price.")
+    elif response.hardly_varied:
         within = " within each segment" if history.segments else ""
         yield Notice(
             "no_price_variation",
@@ -57,8 +59,6 @@ def demand_notices(book: Situation, own: History) -> Iterator[Notice]:
             "Sales seem to rise with price. Usually something else, such as the kind of customer, moved "
             "with price; allow for it with a control column, or run a price test.",
         )
-    elif history.has_quotes and np.array_equal(sales.sold, sales.quotes) and sales.sold.max() <= 1:
-        yield Notice("buyers_only", "Every record is a sale, so nothing shows who declined or at what price.")
 
 
 def price_notices(case: Case, price: float, best: float | None) -> Iterator[Notice]:

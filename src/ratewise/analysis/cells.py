@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from ratewise.arrays import Floats, Ints
+from ratewise.experience.calendar import Calendar
 from ratewise.experience.tables import MOST_SEGMENTS
 
 RESOLUTION = 1e-3
@@ -67,6 +68,18 @@ class Cells:
         keys = self.rows["period"].gather(self.member).to_numpy() * MOST_SEGMENTS + self.segment[self.member]
         cohort = np.unique(keys, return_inverse=True)[1]
         return np.bincount(cohort)[cohort]
+
+    def covered(self, calendar: Calendar | None, present: int) -> Floats:
+        """The share of each cell's period that daily sales cover, lest a short one be read as a slump."""
+        period = self.rows["period"].gather(self.member).to_numpy()
+        covered = np.ones(len(period))
+        if calendar and self.quotes is None and "day" in self.rows and period[0] < period[-1]:
+            first, last = self.rows.select(first=pl.col("day").min(), last=pl.col("day").max()).row(0)
+            if calendar.period(first) == period[0]:
+                covered[period == period[0]] = 1 + calendar.elapsed(first) - 2 * calendar.midday(first)
+            if calendar.period(last) == period[-1] < present:
+                covered[period == period[-1]] = calendar.elapsed(last)
+        return covered
 
 
 def group_rows(rows: pl.DataFrame, *, one_price: bool = False) -> Cells:

@@ -19,7 +19,6 @@ from ratewise.analysis.doubts import (
     other_columns_explain,
 )
 from ratewise.analysis.present import LATER, Present, known_claims
-from ratewise.arrays import Floats
 from ratewise.errors import InputError
 from ratewise.experience.calendar import PER_YEAR
 from ratewise.experience.experience import Experience
@@ -64,7 +63,7 @@ def load_sales(
         if not notices and (notice := other_columns_explain(cells, table)):
             notices = [notice]
     period = rows["period"].gather(cells.member).to_numpy()
-    covered = _covered(sales, rows, present, period) if cells.quotes is None else np.ones(len(period))
+    covered = cells.covered(sales.calendar, present.period)
     exposure = (rows["sold"] * rows["base_premium"] if "base_premium" in rows else rows["sold"]).to_numpy()
     written = cells.total(exposure) if "base_premium" in rows else cells.sold
     start = cells.total(cells.column("start") * exposure) / np.where(written > 0, written, 1.0)
@@ -81,19 +80,6 @@ def load_sales(
         weight=weight * covered,
     )
     return Loaded(shown, notices, unknown)
-
-
-def _covered(sales: SalesFile, rows: pl.DataFrame, present: Present, period: np.ndarray) -> Floats:
-    """The share of each cell's period that daily sales cover, so that a short one is not read as a slump."""
-    covered = np.ones(len(period))
-    if sales.calendar is None or "day" not in rows or period[0] == period[-1]:
-        return covered
-    first, last = rows.select(first=pl.col("day").min(), last=pl.col("day").max()).row(0)
-    calendar = sales.calendar
-    covered[period == period[0]] = 1 - (2 * calendar.midday(first) - calendar.elapsed(first))
-    if period[-1] < present.period:
-        covered[period == period[-1]] = calendar.elapsed(last)
-    return covered
 
 
 def load_entries(experience: Experience, entries: Iterable[Entry], table: Table) -> None:

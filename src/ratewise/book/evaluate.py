@@ -177,9 +177,7 @@ def _cost(outlook: Outlook, rate: float) -> tuple[float, Floats]:
             "or give a guess with: ratewise book set BOOK --expected-cost X"
         )
     cost, curves = outlook.at(outlook.cost, rate), outlook.draws.cost
-    return cost, np.full(DRAWS, cost) if curves is None else np.array(
-        [outlook.at(one, rate) for one in curves]
-    )
+    return cost, np.full(DRAWS, cost) if curves is None else outlook.each_at(curves, rate)
 
 
 def _figures(estimate: _Estimate | None, approved: _Estimate) -> Body:

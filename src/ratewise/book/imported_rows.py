@@ -86,14 +86,7 @@ def cells_of(rows: pl.DataFrame, calendar: Calendar | None, present: int) -> pl.
     cells = group_rows(rows)
     period = cells.column("period")[cells.member]
     exposure = cells.column("sold") * (cells.column("base_premium") if "base_premium" in rows else 1)
-    # Without quotes, a period that daily sales only partly cover would read as a slump.
-    covered = np.ones(len(period))
-    if calendar and cells.quotes is None and "day" in rows and period[0] < period[-1]:
-        first, last = rows.select(first=pl.col("day").min(), last=pl.col("day").max()).row(0)
-        if calendar.period(first) == period[0]:
-            covered[period == period[0]] = 1 + calendar.elapsed(first) - 2 * calendar.midday(first)
-        if calendar.period(last) == period[-1] < present:
-            covered[period == period[-1]] = calendar.elapsed(last)
+    covered = cells.covered(calendar, present)
     columns = {
         "period": period,
         "segment": rows["segment"].gather(cells.member).cast(pl.String) if "segment" in rows else None,

@@ -5,7 +5,6 @@ user gave in its argument `given`, as keyword arguments for `Settings.of` or `an
 """
 
 import inspect
-import tomllib
 from collections.abc import Callable, Mapping
 from functools import wraps
 from pathlib import Path
@@ -14,6 +13,7 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from ratewise.errors import InputError
+from ratewise.toml_files import read_toml
 
 
 class Flag(NamedTuple):
@@ -108,19 +108,7 @@ def takes(*groups: tuple[Flag, ...]) -> Callable[[Callable[..., None]], Callable
 def read_config(path: Path | None) -> dict[str, Any]:
     if path is None:
         return {}
-    try:
-        with path.open("rb") as file:
-            data = file.read(LARGEST_CONFIG + 1)
-        if len(data) > LARGEST_CONFIG:
-            raise InputError(f"{path} is over {LARGEST_CONFIG:,} bytes, too large for a config file.")
-        config = tomllib.loads(
-            data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        )
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    except (UnicodeError, tomllib.TOMLDecodeError) as error:
-        raise InputError(f"{path} is not TOML in UTF-8: {error}.") from None
-    config = _underscored(config)
+    config = _underscored(read_toml(path, most_bytes=LARGEST_CONFIG))
     for key, value in config.items():
         if key not in _KEYS:
             limit = any(flag.key == key for flag in LIMITS)

@@ -83,6 +83,16 @@ class History:
     def prices_vary(self) -> bool:
         return self.price_span is not None and self.price_span[1] > self.price_span[0] * (1 + SAME_PRICE)
 
+    @cached_property
+    def buyers_only(self) -> bool:
+        """Whether the records are single sales at individual prices, with no word of those who declined."""
+        sales, cohorts = self.sales, self.cohorts
+        if len(sales.sold) < max(3 * len(cohorts.sold), 10) or np.mean(sales.sold == 1) < 0.8:
+            return False
+        own = cohorts.price[cohorts.find(sales.period, sales.segment)]
+        declined = self.has_quotes and np.nansum(sales.quotes - sales.sold) > 0
+        return not declined and bool(np.log(sales.price / own).std() > 0.01)
+
     def trials(self, first: int = 0) -> Floats:
         """What `sales.demand` is measured against, from row `first` on: quotes, or else shares of a period.
 

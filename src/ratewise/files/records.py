@@ -7,10 +7,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ratewise.experience.records import Claim, Record, Sale, Total
+from ratewise.experience.records import Claim, Record, Total
 from ratewise.files.claims import ClaimsFile, latest
-from ratewise.files.sales import SalesFile, period_totals
-from ratewise.files.values import identifiers
 
 
 class Entry(NamedTuple):
@@ -31,27 +29,6 @@ class _Ids:
         key = hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
         self._seen[key] += 1
         return f"row:{key}:{self._seen[key]}"
-
-
-def sale_entries(sales: SalesFile) -> Iterator[Entry]:
-    """A sale for each row, then the totals. A count that has since changed keeps its id, and so conflicts."""
-    rows, ids = sales.rows, _Ids()
-    if "policy_id" in rows:
-        rows = rows.with_columns(policy_id=identifiers(rows["policy_id"]))
-    single = (rows["quotes" if "quotes" in rows else "sold"] == 1).all()
-    for row in rows.iter_rows(named=True):
-        policy = row.get("policy_id")
-        facts = [row.get(name) for name in ("period", "day", "segment", "price", "base_premium")]
-        # Quotes that look alike can be told apart only by their outcome.
-        sale_id = (
-            ids(policy, row["period"], row["sold"] > 0) if policy else ids(*facts, single and row["sold"])
-        )
-        given = {
-            name: row.get(name)
-            for name in ("period", "price", "sold", "quotes", "segment", "base_premium", "start")
-        }
-        yield Entry(row["row"], Sale(**given, sale_id=sale_id), policy)  # type: ignore[arg-type]
-    yield from total_entries(period_totals(sales, rows))
 
 
 def total_entries(totals: pl.DataFrame) -> Iterator[Entry]:

@@ -11,6 +11,7 @@ from ratewise.limits.funnel import Case, Prices, selling
 from ratewise.limits.narrowing import including, keep, only
 from ratewise.limits.renewals import Group, capped
 from ratewise.limits.ruin import Outcome, Surplus
+from ratewise.models.outlook import Outlook
 from ratewise.policies.allowed import Allowed
 
 FACTORS, FIRST_LOOKS, CURVE_POINTS = 256, 12, 25
@@ -41,11 +42,7 @@ class Solvency:
         if key not in self._outcomes:
             income, claims, premium = np.zeros(1), np.zeros(1), np.zeros(1)
             for outlook, price in zip(self._outlooks.values(), key, strict=True):
-                draws = outlook.draws
-                sales = _column(outlook.prices, outlook.sales if draws.sales is None else draws.sales, price)
-                cost = _column(
-                    outlook.prices, outlook.claims if draws.claims is None else draws.claims, price
-                )
+                sales, cost = (_drawn(outlook, name, price) for name in ("sales", "claims"))
                 income = income + sales * outlook.product.income(np.array([price]), outlook.base_premium)
                 claims, premium = claims + cost, premium + sales * price * outlook.base_premium
             income, claims, premium = np.broadcast_arrays(income, claims, premium)
@@ -135,9 +132,7 @@ class Search:
         }
 
 
-def _column(grid: Floats, curves: Floats | None, price: float) -> Floats:
-    """One or many curves at a price between those of the grid."""
-    assert curves is not None
-    place = float(np.interp(price, grid, np.arange(len(grid))))
-    left = min(int(place), len(grid) - 2)
-    return np.atleast_1d(curves[..., left] * (left + 1 - place) + curves[..., left + 1] * (place - left))
+def _drawn(outlook: Outlook, name: str, price: float) -> Floats:
+    """Plausible values of a curve at a price, or its expected value where the policy gives no others."""
+    curves = getattr(outlook.draws, name)
+    return outlook.each_at(getattr(outlook, name) if curves is None else curves, price)

@@ -102,6 +102,8 @@ class ClaimsModel:
     def _mean(self, design: Floats) -> Floats:
         # Half the variance turns a median into a mean. Where next to nothing is known, that would run away.
         median = self.level.mean + sum(design @ each.mean for each in self.effects)
+        # Segments average to the book's level, so doubt about how they differ adds nothing to the mean.
+        design[:, 1 : 1 + len(self.development.history.segments)] = 0
         return np.exp(median + np.minimum(self._variance(design), 0.5) / 2)
 
 

@@ -16,6 +16,8 @@ from ratewise.models.demand_prior import DemandPrior, demand_prior
 from ratewise.models.mixture import Mixture
 from ratewise.models.product import Product
 
+ONE_PRICE = 0.002
+"""Prices in one band of this relative width, such as a loading rounded to whole coins, count as one."""
 HOPELESS = 30.0
 """Where a period has many prices or segments, a model this far behind in log evidence is dropped."""
 FEWEST_MODELS, WORK = 6, 20_000
@@ -56,13 +58,19 @@ def learn_demand(history: History, product: Product, cache: dict[str, Any]) -> D
     trials, period = trials[rows - first], sales.period[rows]
     sold = np.clip(sales.demand[rows] * sales.weight[rows], 0, trials if history.has_quotes else np.inf)
     if len(rows):
-        mix = np.eye(prior.segments)[sales.segment[rows].astype(int)] if prior.segments else None
+        price, segment = sales.price[rows], sales.segment[rows]
+        step = np.floor(np.log(price / product.min_price) / ONE_PRICE + 0.4142)
+        if len(rows) > 1 and not (apart := np.diff([period, segment, step]).any(0)).all():
+            firsts = np.flatnonzero(np.append(True, apart))
+            price, sold, trials = np.add.reduceat([price * trials, sold, trials], firsts, axis=1)
+            price, period, segment = price / trials, period[firsts], segment[firsts]
+        mix = np.eye(prior.segments)[segment.astype(int)] if prior.segments else None
         starts = np.flatnonzero(np.diff(period, prepend=-1.0)).tolist()
-        spans = [slice(*ends) for ends in pairwise([*starts, len(rows)])]
+        spans = [slice(*ends) for ends in pairwise([*starts, len(period)])]
         belief = belief or _opening(prior, history.has_quotes, period[0], sold[spans[0]], trials[spans[0]])
         # Updates work in place on a copy, since earlier recommendations may still read the old belief.
         belief = replace(belief, covariances=belief.covariances.copy())
-        scratch, basis = np.empty_like(belief.covariances), prior.basis(sales.price[rows], mix)
+        scratch, basis = np.empty_like(belief.covariances), prior.basis(price, mix)
         for now in spans:
             belief = _update(belief, period[now.start], basis[now], sold[now], trials[now], scratch)
     if history.elapsed == 1:

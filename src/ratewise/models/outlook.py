@@ -11,6 +11,7 @@ from ratewise.arrays import Floats
 from ratewise.models.product import Product
 
 DRAWS = 400
+INTERVAL = (0.05, 0.95)
 TIE = 1e-9
 """Scores within this share of the best, in size, are tied, and the lowest price among them wins."""
 
@@ -62,6 +63,12 @@ class Outlook(Curves):
     def at(self, curve: Floats, price: float) -> float:
         """A curve's value between grid prices."""
         return float(np.interp(price, self.prices, curve))
+
+    def each_at(self, curves: Floats, price: float) -> Floats:
+        """The values of one curve or of many between grid prices."""
+        place = self.at(np.arange(len(self.prices), dtype=float), price)
+        left = min(int(place), len(self.prices) - 2)
+        return np.atleast_1d(curves[..., left] * (left + 1 - place) + curves[..., left + 1] * (place - left))
 
     @cached_property
     def best_price(self) -> float | None:

@@ -7,18 +7,20 @@ import numpy as np
 from ratewise.arrays import Floats
 from ratewise.experience.checks import number
 from ratewise.experience.history import SAME_PRICE
-from ratewise.models.outlook import Outlook
+from ratewise.models.outlook import Outlook, best_index
 from ratewise.models.response import price_response
 from ratewise.policies.allowed import Allowed
 from ratewise.policies.base import Choice, Policy, Situation, opening_price
 from ratewise.policies.beliefs import AdaptiveOutlook
 from ratewise.policies.learning import value_of_learning
+from ratewise.policies.opening import OPENING_ROWS
 
 OPENING_LOSS_RATIO = 0.74
 REACH = 1.2
 """No price lies further than this factor beyond those tried, unless they do not cover cost."""
 TEST_STEP = 1.07
-OPENING_PERIODS = 3
+WORTH_WALKING = 0.05
+"""Under a limit on moves, a price out of reach must be this much better to be worth heading for."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,20 +49,31 @@ class AdaptivePolicy(Policy):
                 "This is an opening price that tests demand; a best price needs claims or an expected cost."
             )
             return Choice(_test_price(situation, allowed), reason)
+        if history.buyers_only:
+            reason = "Only buyers are recorded, which shows nothing of demand, so this tests a nearby price."
+            return Choice(_test_price(situation, allowed), reason)
         if price_response(history).rises:
             reason = "Sales seem to rise with price, which cannot be trusted, so this tests a nearby price."
             return Choice(_test_price(situation, allowed), reason)
 
+        if len(history.sales.sold) > 1 and not (history.sales.sold[-1] or history.sales.sold.any()):
+            paying = outlook.prices[outlook.profit >= 0]
+            if len(paying) and paying[0] < history.price_span[0] * (1 - SAME_PRICE):
+                price = allowed.nearest(max(history.price_span[0] / REACH, paying[0]))
+                return Choice(
+                    price, "Nothing has sold yet, so this opening price is lower, and still covers cost."
+                )
+
         scores = outlook.profit + self.exploration * value_of_learning(outlook, history.price_span[0])
         scores = _within_reach(outlook, scores, history.price_span, allowed)
-        price = _towards_best(allowed, outlook.prices, scores, last)
+        price = _towards_best(allowed, outlook, scores, last)
         if not history.prices_vary:
             if abs(np.log(price / last)) < np.log(TEST_STEP) / 2:
                 price = _test_price(situation, allowed, upwards=price > last)
             reason = (
                 "Only one price has been tried, so this opening price tests how sales respond to another."
             )
-        elif len(history.sales.period) < OPENING_PERIODS:
+        elif len(history.sales.period) < OPENING_ROWS:
             reason = "This is an opening price, chosen to show how sales respond while it earns."
         else:
             reason = _why(outlook, price, history.price_span)
@@ -81,14 +94,24 @@ def _within_reach(
     return np.where(beyond > 0, scores.min() - np.abs(scores).max() * beyond, scores)
 
 
-def _towards_best(allowed: Allowed, prices: Floats, scores: Floats, last: float) -> float:
-    """The best allowed price, or the way to a clearly better one that is more than a step from `last`."""
-    price, goal = allowed.best(prices, scores), float(prices[np.argmax(scores)])
-    step = allowed.nearest(goal)
-    on_the_way = min(last, goal) < step < max(last, goal) and step in allowed.prices[[0, -1]]
-    narrow = allowed.prices[-1] < allowed.prices[0] * REACH**2
-    gain = scores.max() - np.interp(price, prices, scores)
-    return step if on_the_way and narrow and gain > 0.05 * abs(scores.max()) else price
+def _towards_best(allowed: Allowed, outlook: Outlook, scores: Floats, last: float) -> float:
+    """The best allowed price; or, where only small moves are allowed, a step towards a clearly better one.
+
+    A distant test has to pay for the profit lost on the way there and back.
+    """
+    prices, profit, price = outlook.prices, outlook.profit, allowed.best(outlook.prices, scores)
+    stride = np.log(allowed.prices[-1] / allowed.prices[0]) / 2
+    if profit is None or not 0 < stride < np.log(REACH):
+        return price
+    lost = np.cumsum(profit.max() - profit) * np.log(prices[1] / prices[0]) / stride
+    worth = scores - 2 * np.abs(lost - outlook.at(lost, last))
+    peak = best_index(profit)
+    worth[peak] = scores[peak]
+    goal = best_index(worth)
+    step = allowed.nearest(float(prices[goal]))
+    on_the_way = min(last, prices[goal]) < step < max(last, prices[goal]) and step in allowed.prices[[0, -1]]
+    gain = worth[goal] - outlook.at(scores, price)
+    return step if on_the_way and gain > WORTH_WALKING * abs(worth[goal]) else price
 
 
 def _test_price(situation: Situation, allowed: Allowed, *, upwards: bool | None = None) -> float:

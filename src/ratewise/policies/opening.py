@@ -54,6 +54,8 @@ def still_opening(situation: Situation, *, cost_known: bool) -> str | None:
     history = situation.history
     if len(history.sales.period) < OPENING_ROWS:
         return "there are too few sales records to estimate demand"
+    if history.buyers_only:
+        return "only buyers are recorded, which shows nothing of demand"
     if not history.prices_vary:
         return "only one price has been tried, so the response of demand is unknown"
     if not (history.sales.sold[-1] or history.sales.sold.any()):

@@ -49,14 +49,14 @@ def make_plans(policy: Policy, book: Situation) -> dict[str | None, Plan]:
         if isinstance(policy, Borrowing):
             plans = {name: _borrow(own, whole, book) for name, own in plans.items()}
         return {None: whole} | plans
+    spanned = _with_book_span(parts, history)
     belief, claims = learn_demand(history, product, book.cache), book.claims_model
     fitted = [
         (part.history, adaptive_outlook(product, _counted_like(part.history, history), belief, claims, mix))
         for part, mix in zip(parts.values(), np.eye(len(parts)), strict=True)
     ]
     return {None: plan(pooled, pooled_outlook(product, history, fitted, claims))} | {
-        name: plan(_with_book_span(parts[name], history), outlook)
-        for name, (_, outlook) in zip(parts, fitted, strict=True)
+        name: plan(spanned[name], outlook) for name, (_, outlook) in zip(parts, fitted, strict=True)
     }
 
 
@@ -75,11 +75,16 @@ def _counted_like(part: History, book: History) -> History:
     return replace(part, sales=part.sales._replace(quotes=quotes), quoted_rows=len(quotes))
 
 
-def _with_book_span(part: Situation, book: History) -> Situation:
+def _with_book_span(parts: dict[str, Situation], book: History) -> dict[str, Situation]:
     """A segment that has seen one price can still use the slope that the others have shown."""
-    if part.history.prices_vary or not any(book.segment(name).prices_vary for name in book.segments):
-        return part
-    return replace(part, history=replace(part.history, price_span=book.price_span))
+    if not any(part.history.prices_vary for part in parts.values()):
+        return parts
+    return {
+        name: part
+        if part.history.prices_vary
+        else replace(part, history=replace(part.history, price_span=book.price_span))
+        for name, part in parts.items()
+    }
 
 
 def _borrow(own: Plan, whole: Plan, book: Situation) -> Plan:
@@ -122,7 +127,7 @@ def _borrow(own: Plan, whole: Plan, book: Situation) -> Plan:
             allowed.nearest(price * (outlook.best_price or price) / (pooled.best_price or price)), reason
         )
 
-    return Plan(_with_book_span(own.situation, book.history), outlook, choose)
+    return Plan(own.situation, outlook, choose)
 
 
 def _credibility(own: Plan, book: Situation) -> tuple[float, float]:

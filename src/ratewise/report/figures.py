@@ -8,6 +8,7 @@ import numpy as np
 from ratewise.advice.assessment import Assessment
 from ratewise.arrays import Floats
 from ratewise.limits.settings import Limits
+from ratewise.models.outlook import INTERVAL
 from ratewise.report import charts, wording
 from ratewise.report.charts import (
     BLUE,
@@ -28,7 +29,6 @@ from ratewise.report.charts import (
 Label = Callable[[int], str]
 
 MOST_POINTS, MOST_BARS, MOST_SEGMENTS, LONGEST_LABEL = 30, 30, 14, 22
-INTERVAL = (0.05, 0.95)
 
 
 def assessment_charts(assessment: Assessment, *, period_label: Label) -> list[Chart]:

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from ratewise.advice.assessment import Assessment
+from ratewise.advice.notices import NO_BEST_PRICE
 from ratewise.arrays import Floats
 from ratewise.errors import InputError
 from ratewise.experience.experience import Experience
@@ -255,4 +256,5 @@ def _remarks(assessment: Assessment, model: ClaimsModel) -> tuple[str, ...]:
         remarks.append("No claims are known, so cost is drawn around the expected cost that was given.")
     if history.segments:
         remarks.append("The segments are pooled into one book with one price.")
-    return (*remarks, *(notice.message for notice in assessment.notices))
+    doubts = [notice for notice in assessment.fields["warnings"] if notice.code in NO_BEST_PRICE]
+    return (*remarks, *(notice.message for notice in dict.fromkeys([*assessment.notices, *doubts])))

@@ -1,8 +1,6 @@
 """The built-in markets, and markets read from TOML files."""
 
 import os
-import tomllib
-from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Mapping
 from dataclasses import MISSING, fields, replace
 from difflib import get_close_matches
@@ -13,6 +11,7 @@ from ratewise.errors import InputError
 from ratewise.simulation.market import Market
 from ratewise.simulation.paper_markets import LinearMarket, SampledMarket
 from ratewise.simulation.world import Family
+from ratewise.toml_files import read_toml
 
 LARGEST_FILE = 100_000
 
@@ -134,26 +133,12 @@ def changed(market: Family, keys: Mapping[str, Any]) -> Family:
 
 def read_market(path: Path) -> Family:
     """The market that a TOML file describes. With `base`, its keys change those of a built-in scenario."""
+    # Keys and numbers are ASCII, so a wrong guess at the code page can touch only a comment or the name.
+    given = read_toml(path, most_bytes=LARGEST_FILE, fallback="cp1252")
     try:
-        with path.open("rb") as file:
-            content = file.read(LARGEST_FILE + 1)
-        if len(content) > LARGEST_FILE:
-            raise InputError(f"a market file can have at most {LARGEST_FILE:,} bytes.")
-        return _market({"name": path.stem, **tomllib.loads(_text(content))})
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
+        return _market({"name": path.stem, **given})
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def _text(content: bytes) -> str:
-    try:
-        return content.decode("utf-16" if content[:2] in (BOM_UTF16_LE, BOM_UTF16_BE) else "utf-8-sig")
-    except UnicodeDecodeError:
-        # Keys and numbers are ASCII, so a wrong guess can touch only a comment or the name.
-        return content.decode("cp1252", "replace")
 
 
 def _market(given: dict[str, Any]) -> Family:
