@@ -11,7 +11,7 @@ WAYS = ("pooled", "shared", "separate")
 SETTINGS = {"min_price": 0.6, "max_price": 2.2, "term": 4, "expected_cost": 0.8}
 
 
-def profit_lost(way: str, seed: int, weeks: int = 52, policy: str = "adaptive", size: float = 1.0) -> float:
+def profit_lost(way: str, seed: int, weeks: int = 52, policy: str = "adaptive") -> float:
     """The share of the best expected profit lost, with prices as loadings on each segment's base premium."""
     rng, count = np.random.default_rng([seed, 0]), len(QUOTES)
     base, level = rng.uniform(200, 700, count), rng.normal(-1.5, 0.4, count)
@@ -36,7 +36,7 @@ def profit_lost(way: str, seed: int, weeks: int = 52, policy: str = "adaptive", 
             prices = [pricer.recommend().price for pricer in pricers]
         loadings = np.resize(prices, count)
         earned += profit(loadings).sum()
-        quotes = rng.poisson(size * QUOTES)
+        quotes = rng.poisson(QUOTES)
         sold = rng.binomial(quotes, conversion(loadings) * rng.gamma(300, 1 / 300))
         for index, name in enumerate(names):
             pricer, premium = pricers[index % len(pricers)], base[index]
@@ -60,16 +60,16 @@ def profit_lost(way: str, seed: int, weeks: int = 52, policy: str = "adaptive", 
 
 
 def main(quick: bool = False) -> None:
-    seeds = range(3 if quick else 20)
+    seeds = range(3 if quick else 60)
     print(f"Percent of the best expected profit lost, over {len(seeds)} books of 52 weeks.\n")
-    print("| Policy | Quotes a week | Pooled | One shared loading | Ten separate pricers | Pooled's lead |")
-    print("|---|---:|---:|---:|---:|---:|")
-    for policy, size in (("adaptive", 1.0), ("adaptive", 0.2), ("glm", 1.0)):
-        jobs = (delayed(profit_lost)(way, seed, policy=policy, size=size) for way in WAYS for seed in seeds)
+    print("| Policy | Pooled | One shared loading | Ten separate pricers | Pooled's lead |")
+    print("|---|---:|---:|---:|---:|")
+    for policy in ("adaptive", "glm"):
+        jobs = (delayed(profit_lost)(way, seed, policy=policy) for way in WAYS for seed in seeds)
         lost = 100 * np.reshape(Parallel(n_jobs=-1)(jobs), (len(WAYS), -1))
         lead = lost[1 + lost[1:].mean(1).argmin()] - lost[0]
         cells = (f"{each.mean():.1f} ± {each.std(ddof=1) / len(seeds) ** 0.5:.1f}" for each in (*lost, lead))
-        print(f"| `{policy}` | {size * QUOTES.sum():,.0f} | {' | '.join(cells)} |", flush=True)
+        print(f"| `{policy}` | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

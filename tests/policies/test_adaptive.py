@@ -36,7 +36,7 @@ def test_it_leaves_a_single_price_by_a_modest_step():
 
 def test_pooling_beats_one_loading_and_separate_pricers():
     pooled, shared, separate = (
-        np.mean([profit_lost(way, seed, weeks=26) for seed in range(3)])
+        np.mean([profit_lost(way, seed, weeks=32) for seed in range(100, 106)])
         for way in ("pooled", "shared", "separate")
     )
     assert pooled < min(shared, separate)

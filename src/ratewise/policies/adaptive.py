@@ -66,7 +66,7 @@ class AdaptivePolicy(Policy):
 
         scores = outlook.profit + self.exploration * value_of_learning(outlook, history.price_span[0])
         scores = _within_reach(outlook, scores, history.price_span, allowed)
-        price = _towards_best(allowed, outlook, scores, last)
+        price = _towards_best(allowed, outlook, scores, last, history.price_span[0])
         if not history.prices_vary:
             if abs(np.log(price / last)) < np.log(TEST_STEP) / 2:
                 price = _test_price(situation, allowed, upwards=price > last)
@@ -94,17 +94,20 @@ def _within_reach(
     return np.where(beyond > 0, scores.min() - np.abs(scores).max() * beyond, scores)
 
 
-def _towards_best(allowed: Allowed, outlook: Outlook, scores: Floats, last: float) -> float:
+def _towards_best(
+    allowed: Allowed, outlook: Outlook, scores: Floats, last: float, lowest_tried: float
+) -> float:
     """The best allowed price; or, where only small moves are allowed, a step towards a clearly better one.
 
-    A distant test has to pay for the profit lost on the way there and back.
+    A distant test has to pay for the way there and back, less what is learned on the way. One below
+    every price tried does not, since a book stuck above all its competitors has no other way out.
     """
     prices, profit, price = outlook.prices, outlook.profit, allowed.best(outlook.prices, scores)
     stride = np.log(allowed.prices[-1] / allowed.prices[0]) / 2
     if profit is None or not 0 < stride < np.log(REACH):
         return price
-    lost = np.cumsum(profit.max() - profit) * np.log(prices[1] / prices[0]) / stride
-    worth = scores - 2 * np.abs(lost - outlook.at(lost, last))
+    lost = np.cumsum(np.maximum(profit.max() - scores, 0)) * np.log(prices[1] / prices[0]) / stride
+    worth = scores - 2 * np.abs(lost - outlook.at(lost, last)) * (prices >= lowest_tried)
     peak = best_index(profit)
     worth[peak] = scores[peak]
     goal = best_index(worth)
