@@ -8,6 +8,8 @@ from benchmarks.public_data import data_folder
 # Matrices here are small, and extra BLAS threads only fight the other test workers.
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+# Messages wrap at the terminal's width, which would otherwise vary with who runs the tests.
+os.environ["COLUMNS"] = "100"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
