@@ -8,8 +8,12 @@ from typing import Any
 from ratewise.errors import InputError
 
 
-def read_toml(path: Path, *, most_bytes: int, fallback: str | None = None) -> dict[str, Any]:
-    """`fallback` is the encoding of a file that is not Unicode. Without one, such a file is refused."""
+def read_toml(path: Path, *, most_bytes: int, guess_names: bool = False) -> dict[str, Any]:
+    """A file that is not Unicode is read as cp1252.
+
+    The guess can be wrong, so it may touch only comments, unless `guess_names` says that nothing in the
+    file has to match a name elsewhere.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(most_bytes + 1)
@@ -18,12 +22,16 @@ def read_toml(path: Path, *, most_bytes: int, fallback: str | None = None) -> di
     if len(data) > most_bytes:
         raise InputError(f"{path} is too large: it can have at most {most_bytes:,} bytes.")
     try:
-        text = data.decode("utf-16" if data[:2] in (BOM_UTF16_LE, BOM_UTF16_BE) else "utf-8-sig")
-    except UnicodeError as error:
-        if fallback is None:
-            raise InputError(f"{path} is not TOML in UTF-8: {error}.") from None
-        text = data.decode(fallback, "replace")
+        text, guessed = (
+            data.decode("utf-16" if data[:2] in (BOM_UTF16_LE, BOM_UTF16_BE) else "utf-8-sig"),
+            False,
+        )
+    except UnicodeError:
+        text, guessed = data.decode("cp1252", "replace"), True
     try:
-        return tomllib.loads(text)
+        settings = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
+    if guessed and not guess_names and not str(settings).isascii():
+        raise InputError(f"{path} is not in UTF-8, so its names could be misread. Save it as UTF-8.")
+    return settings

@@ -133,8 +133,7 @@ def changed(market: Family, keys: Mapping[str, Any]) -> Family:
 
 def read_market(path: Path) -> Family:
     """The market that a TOML file describes. With `base`, its keys change those of a built-in scenario."""
-    # Keys and numbers are ASCII, so a wrong guess at the code page can touch only a comment or the name.
-    given = read_toml(path, most_bytes=LARGEST_FILE, fallback="cp1252")
+    given = read_toml(path, most_bytes=LARGEST_FILE, guess_names=True)
     try:
         return _market({"name": path.stem, **given})
     except InputError as error:
