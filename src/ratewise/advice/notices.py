@@ -31,7 +31,7 @@ def demand_notices(book: Situation, own: History) -> Iterator[Notice]:
     history, product = book.history, book.product
     if history.price_span is None:
         return
-    (low, high), response, sales = history.price_span, price_response(history), history.sales
+    (low, high), response = history.price_span, book.response
     if high < product.min_price / 3 or low > product.max_price * 3:
         unit = (
             "Is price money, and the range a ratio to base premium?"
@@ -43,7 +43,7 @@ def demand_notices(book: Situation, own: History) -> Iterator[Notice]:
             f"The prices recorded, {low:g} to {high:g}, are far from the range of {product.min_price:g} to "
             f"{product.max_price:g}. {unit}",
         )
-    if not sales.sold.any():
+    if not history.has_sold:
         yield Notice("nothing_sold", "Nothing has sold at any price tried, so the demand curve is unknown.")
     if history.buyers_only:
         yield Notice("buyers_only", "Every record is a sale, so nothing shows who declined or at what price.")

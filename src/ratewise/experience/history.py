@@ -80,6 +80,11 @@ class History:
         return 2 * self.quoted_rows >= max(len(self.sales.period), 1)
 
     @property
+    def has_sold(self) -> bool:
+        """Whether any policy has sold. The last row usually settles it, which spares a pass over them all."""
+        return bool(self.sales.sold[-1:].any() or self.sales.sold.any())
+
+    @property
     def prices_vary(self) -> bool:
         return self.price_span is not None and self.price_span[1] > self.price_span[0] * (1 + SAME_PRICE)
 

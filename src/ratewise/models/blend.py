@@ -10,8 +10,8 @@ import numpy as np
 from ratewise.arrays import Floats
 from ratewise.models.development import Development
 from ratewise.models.observations import Band, Observations
-from ratewise.models.outlook import DRAWS, Curves, normals
-from ratewise.models.product import Product
+from ratewise.models.outlook import DRAWS, Curves, normals, per_policy_curves
+from ratewise.models.product import USUAL_LOSS_RATIO, Product
 
 GUESS_ERROR = 0.3
 """The standard deviation of the log of `expected_cost` about the truth."""
@@ -19,7 +19,6 @@ POLICY_VARIANCE = 25.0
 """A policy's claims have about this variance over their squared mean: one claim in ten, of varied size."""
 PRIOR_ROWS = 2.0
 """How many observations that figure is worth."""
-STAND_IN_LOSS_RATIO = 0.7
 
 
 class Moments(NamedTuple):
@@ -75,7 +74,7 @@ def credibility(moments: Moments, product: Product, development: Development | N
         if mean > 0 and not shared:
             return Credibility()
         # A few small claims, or none, must not pass for a cost near zero.
-        guess, error = STAND_IN_LOSS_RATIO * moments.price / moments.weight, 1.0
+        guess, error = USUAL_LOSS_RATIO * moments.price / moments.weight, 1.0
     if (middle := (mean + guess) / 2) == 0:
         return Credibility(0.0, guess)
     noise = moments.variance(middle) / middle**2 + shared
@@ -129,7 +128,7 @@ class Blend:
                 return Curves(cost=cost)
             # Negative sales at a negative margin would pass for a profit.
             sales = np.maximum(sales, 1e-300)
-            return Curves(sales=sales, cost=cost, claims=sales * cost * self.base_premium)
+            return per_policy_curves(sales, cost, self.base_premium)
         if sales is None:
             return Curves()
         exposure = sales * self.base_premium

@@ -13,12 +13,11 @@ from ratewise.models.cost_shape import YEAR, Layout, age_edges, fit_frequency, f
 from ratewise.models.development import Development
 from ratewise.models.mixture import Mixture
 from ratewise.models.outlook import normals
-from ratewise.models.product import Product
+from ratewise.models.product import USUAL_LOSS_RATIO, Product
 from ratewise.models.sizes import Sizes
 
 POLICIES_PER_CLAIM = 30
 """Before totals show their own scatter, they vary as if one policy in this many bore all the cost."""
-USUAL_LOSS_RATIO = 0.7
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,7 +39,12 @@ class ClaimsModel:
     def cost(self, prices: Floats, mix: Floats | None = None) -> Floats:
         if self.guess is not None:
             return np.full(len(prices), self.guess)
-        return self._mean(self._design(prices, mix))
+        design = self._design(prices, mix)
+        median = self.level.mean + sum(design @ each.mean for each in self.effects)
+        # Segments average to the book's level, so doubt about how they differ adds nothing to the mean.
+        design[:, 1 : 1 + len(self.development.history.segments)] = 0
+        # Half the variance turns a median into a mean. Where next to nothing is known, that would run away.
+        return np.exp(median + np.minimum(self._variance(design), 0.5) / 2)
 
     def log_variance(self, prices: Floats, mix: Floats | None = None) -> Floats:
         return self._variance(self._design(prices, mix))
@@ -81,7 +85,7 @@ class ClaimsModel:
         listing = self.development.listing
         return listing.sizes if listing else None
 
-    @property
+    @cached_property
     def dispersion(self) -> float:
         """The variance of a period's total claims over their mean, in money."""
         return self.sizes.second_moment / self.sizes.mean if self.sizes else self.total_dispersion
@@ -98,13 +102,6 @@ class ClaimsModel:
     def _variance(self, design: Floats) -> Floats:
         spread = sum((design @ each.covariance for each in self.effects), 0 * design)
         return np.asarray(self.level.variance + (spread * design).sum(1))
-
-    def _mean(self, design: Floats) -> Floats:
-        # Half the variance turns a median into a mean. Where next to nothing is known, that would run away.
-        median = self.level.mean + sum(design @ each.mean for each in self.effects)
-        # Segments average to the book's level, so doubt about how they differ adds nothing to the mean.
-        design[:, 1 : 1 + len(self.development.history.segments)] = 0
-        return np.exp(median + np.minimum(self._variance(design), 0.5) / 2)
 
 
 def fit_claims(development: Development, product: Product) -> ClaimsModel | None:

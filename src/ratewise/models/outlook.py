@@ -32,6 +32,12 @@ class Curves:
     """Ultimate claims on those sales, in money."""
 
 
+def per_policy_curves(sales: Floats | None, cost: Floats | None, base_premium: float) -> Curves:
+    """The curves of a model of cost per policy."""
+    claims = None if sales is None or cost is None else sales * cost * base_premium
+    return Curves(sales=sales, cost=cost, claims=claims)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outlook(Curves):
     """Expected curves, and a way to draw plausible ones. A policy may subclass it to carry more."""

@@ -9,6 +9,8 @@ from ratewise.arrays import Floats
 from ratewise.models.triangle import Triangle
 
 GRID_SIZE = 200
+USUAL_LOSS_RATIO = 0.7
+"""Turns a cost into a first price, or a price into a stand-in for the expected cost."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,6 @@ from ratewise.arrays import Floats
 from ratewise.experience.checks import number
 from ratewise.experience.history import SAME_PRICE
 from ratewise.models.outlook import Outlook, best_index
-from ratewise.models.response import price_response
 from ratewise.policies.allowed import Allowed
 from ratewise.policies.base import Choice, Policy, Situation, opening_price
 from ratewise.policies.beliefs import AdaptiveOutlook
@@ -52,11 +51,11 @@ class AdaptivePolicy(Policy):
         if history.buyers_only:
             reason = "Only buyers are recorded, which shows nothing of demand, so this tests a nearby price."
             return Choice(_test_price(situation, allowed), reason)
-        if price_response(history).rises:
+        if situation.response.rises:
             reason = "Sales seem to rise with price, which cannot be trusted, so this tests a nearby price."
             return Choice(_test_price(situation, allowed), reason)
 
-        if len(history.sales.sold) > 1 and not (history.sales.sold[-1] or history.sales.sold.any()):
+        if len(history.sales.sold) > 1 and not history.has_sold:
             paying = outlook.prices[outlook.profit >= 0]
             if len(paying) and paying[0] < history.price_span[0] * (1 - SAME_PRICE):
                 price = allowed.nearest(max(history.price_span[0] / REACH, paying[0]))

@@ -9,7 +9,8 @@ from ratewise.models.cost import ClaimsModel, fit_claims
 from ratewise.models.demand import learn_demand
 from ratewise.models.development import Development, develop
 from ratewise.models.outlook import Outlook
-from ratewise.models.product import Product
+from ratewise.models.product import USUAL_LOSS_RATIO, Product
+from ratewise.models.response import Response, price_response
 from ratewise.policies.allowed import Allowed
 from ratewise.policies.beliefs import adaptive_outlook
 
@@ -29,6 +30,11 @@ class Situation:
         """How mature each cohort's claims are, and their developed totals."""
         history = self.history
         return develop(history if history.claims_by_segment else history.pooled, self.product)
+
+    @cached_property
+    def response(self) -> Response:
+        """What the records alone say about how sales respond to price."""
+        return price_response(self.history)
 
     @cached_property
     def claims_model(self) -> ClaimsModel | None:
@@ -59,7 +65,7 @@ class Borrowing:
     """Marks a policy whose segments are blended with the pooled book, and follow its exploration."""
 
 
-def opening_price(situation: Situation, loss_ratio: float = 0.7) -> float:
+def opening_price(situation: Situation, loss_ratio: float = USUAL_LOSS_RATIO) -> float:
     """A first price: the expected cost at `loss_ratio`, or else the middle of the range."""
     product = situation.product
     low, high = product.min_price, product.max_price

@@ -1,7 +1,7 @@
 """The adaptive model's outlook: its demand and claims models, read off at the prices in the range."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from ratewise.experience.history import RECENT_PERIODS, History
 from ratewise.models.cost import ClaimsModel
 from ratewise.models.demand import DemandBelief
 from ratewise.models.demand_prior import DemandPrior
-from ratewise.models.outlook import Curves, Outlook
+from ratewise.models.outlook import Curves, Outlook, per_policy_curves
 from ratewise.models.product import Product
 
 
@@ -100,22 +100,20 @@ def _outlook(
 ) -> AdaptiveOutlook:
     prices = product.prices
     sales = None if demand is None else demand.sales(demand.mean)
-    scale = 1.0 if cost is None or claims is None else cost / claims.cost(prices, mix).clip(1e-300)
-    cost = None if claims is None else claims.cost(prices, mix) * scale
+    modelled = None if claims is None else claims.cost(prices, mix)
+    scale = 1.0 if cost is None or modelled is None else cost / modelled.clip(1e-300)
+    cost = None if modelled is None else modelled * scale
 
     def sample() -> Curves:
-        return curves(
-            None if demand is None else demand.draws,
-            None if claims is None else claims.draws(prices, mix) * scale,
-        )
+        drawn = None if claims is None else claims.draws(prices, mix) * scale
+        return per_policy_curves(None if demand is None else demand.draws, drawn, base)
 
-    curves = partial(_curves, base)
     return AdaptiveOutlook(
         product=product,
         base_premium=base,
         sales=sales,
         cost=cost,
-        claims=curves(sales, cost).claims,
+        claims=per_policy_curves(sales, cost, base).claims,
         sample=sample,
         demand=demand,
         doubt=None if claims is None or cost is None else _doubt(claims, cost * base, prices, mix),
@@ -128,12 +126,6 @@ def _doubt(claims: ClaimsModel, cost: Floats, prices: Floats, mix: Floats | None
         float(claims.log_variance(prices, mix).min()),
         cost / dispersion,
         max(claims.outstanding, 0) / dispersion,
-    )
-
-
-def _curves(base: float, sales: Floats | None, cost: Floats | None) -> Curves:
-    return Curves(
-        sales=sales, cost=cost, claims=None if sales is None or cost is None else sales * cost * base
     )
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from ratewise.experience.history import SAME_PRICE
 from ratewise.models.outlook import Outlook
-from ratewise.models.response import price_response
 from ratewise.policies.allowed import Allowed
 from ratewise.policies.base import Choice, Situation, opening_price
 
@@ -58,7 +57,7 @@ def still_opening(situation: Situation, *, cost_known: bool) -> str | None:
         return "only buyers are recorded, which shows nothing of demand"
     if not history.prices_vary:
         return "only one price has been tried, so the response of demand is unknown"
-    if not (history.sales.sold[-1] or history.sales.sold.any()):
+    if not history.has_sold:
         return "nothing has sold yet"
     return None if cost_known else "no claims are known yet and no expected cost was given"
 
@@ -66,6 +65,6 @@ def still_opening(situation: Situation, *, cost_known: bool) -> str | None:
 def demand_rises(situation: Situation, outlook: Outlook) -> str | None:
     """A reason not to follow a fit to the top of the range: more sales at higher prices mean confounding."""
     sales = outlook.sales
-    if sales is None or sales[-1] < sales[0] or not price_response(situation.history).rises:
+    if sales is None or sales[-1] < sales[0] or not situation.response.rises:
         return None
     return "sales seem to rise with price, which cannot be trusted"

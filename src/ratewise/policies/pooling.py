@@ -14,7 +14,7 @@ import numpy as np
 from ratewise.arrays import Floats
 from ratewise.experience.history import History
 from ratewise.models.demand import learn_demand
-from ratewise.models.outlook import Curves, Outlook, normals
+from ratewise.models.outlook import Curves, Outlook, normals, per_policy_curves
 from ratewise.policies.allowed import Allowed
 from ratewise.policies.base import Borrowing, Choice, Policy, Situation
 from ratewise.policies.beliefs import adaptive_outlook, pooled_outlook
@@ -102,8 +102,7 @@ def _borrow(own: Plan, whole: Plan, book: Situation) -> Plan:
     ) -> Curves:
         sales = _mix(mine.sales, theirs.sales, on_demand, size * np.exp(SLOPE_SPREAD * slope * offset))
         cost = _mix(mine.cost, theirs.cost, on_cost, np.exp(COST_SPREAD * level))
-        claims = None if sales is None or cost is None else sales * cost * history.base_premium
-        return Curves(sales=sales, cost=cost, claims=claims)
+        return per_policy_curves(sales, cost, history.base_premium)
 
     mean, noise = blend(own.outlook, pooled), normals(2, stream=13)
     outlook = Outlook(
